@@ -1,0 +1,1 @@
+"""Input checks, errors, compilation and files: what every other subpackage builds on."""

@@ -1,0 +1,55 @@
+"""The one place where compilation options are set.
+
+Compiled code releases the GIL, divides as NumPy does (no ``ZeroDivisionError``), keeps NaN and
+infinity, and must not compute a negative subscript (see ``lowering``).
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+from sparsebook.core.kernel_cache import KernelCache
+from sparsebook.core.lowering import UnsignedPipeline
+
+COMPILED = not numba.config.DISABLE_JIT
+_REASSOCIATE = {"contract", "reassoc", "nsz"}
+
+
+def kernel(
+    function: Callable[..., Any] | None = None, *, reassociate: bool = False, parallel: bool = False
+) -> Any:
+    """Compile a function that Python calls, and keep the result on disk.
+
+    ``reassociate`` lets sums be reordered and fused, which vectorises them but changes their
+    rounding. ``parallel`` runs ``numba.prange`` loops on numba's threads.
+    """
+    if function is None:
+        return functools.partial(kernel, reassociate=reassociate, parallel=parallel)
+    dispatcher = _compile(function, reassociate, parallel=parallel)
+    if COMPILED:
+        dispatcher._cache = KernelCache(dispatcher)
+    return dispatcher
+
+
+def inner(function: Callable[..., Any] | None = None, *, reassociate: bool = False) -> Any:
+    """Compile a function that only compiled code calls.
+
+    Leaving out its entry for Python saves compile time, and makes a call from Python a crash.
+    """
+    if function is None:
+        return functools.partial(inner, reassociate=reassociate)
+    return _compile(function, reassociate, no_cpython_wrapper=True)
+
+
+def _compile(function: Callable[..., Any], reassociate: bool, **options: bool) -> Any:
+    return numba.njit(
+        function,
+        nogil=True,
+        error_model="numpy",
+        fastmath=set(_REASSOCIATE) if reassociate else False,
+        no_cfunc_wrapper=True,
+        pipeline_class=UnsignedPipeline,
+        **options,
+    )

@@ -1,0 +1,67 @@
+"""A numba pipeline whose array subscripts do not wrap around.
+
+numba tests every signed subscript for being negative. The test slows indirect addressing by half
+and keeps loops from vectorising. Unsigned index arrays avoid it, but then -1 cannot mean "none"
+and mixed arithmetic turns to floating point. So kernels keep signed indices, and this pipeline
+lowers each integer subscript as unsigned. A literal such as ``a[-1]`` keeps its meaning; a
+computed subscript must not be negative. Slices are unchanged.
+"""
+
+from typing import Any
+
+from numba.core import compiler, ir, lowering, typed_passes, types
+from numba.core.compiler_machinery import register_pass
+from numba.core.ir_utils import get_definition, guard
+
+
+class _UnsignedLower(lowering.Lower):
+    def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
+        return super().lower_getitem(resty, expr, value, index, self._unsigned(index, signature))
+
+    def lower_setitem(self, target_var: Any, index_var: Any, value_var: Any, signature: Any) -> Any:
+        signature = self._unsigned(index_var, signature)
+        return super().lower_setitem(target_var, index_var, value_var, signature)
+
+    def _unsigned(self, index: Any, signature: Any) -> Any:
+        array, subscript, *rest = signature.args
+        if not isinstance(array, types.Array) or self._is_negative_literal(index):
+            return signature
+        if isinstance(subscript, types.Integer):
+            return signature.replace(args=(array, types.uintp, *rest))
+        if isinstance(subscript, types.BaseTuple) and all(
+            isinstance(part, types.Integer) for part in subscript
+        ):
+            unsigned = types.UniTuple(types.uintp, len(subscript))
+            return signature.replace(args=(array, unsigned, *rest))
+        return signature
+
+    def _is_negative_literal(self, index: Any) -> bool:
+        definition = guard(get_definition, self.func_ir, index)
+        if isinstance(definition, ir.Const | ir.Global | ir.FreeVar):
+            parts = definition.value if isinstance(definition.value, tuple) else [definition.value]
+            return any(isinstance(part, int) and part < 0 for part in parts)
+        if isinstance(definition, ir.Expr) and definition.op == "build_tuple":
+            return any(self._is_negative_literal(item) for item in definition.items)
+        return False
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class _UnsignedLowering(typed_passes.NativeLowering):
+    _name = "sparsebook_unsigned_lowering"
+
+    @property
+    def lowering_class(self) -> type:
+        return _UnsignedLower
+
+
+class UnsignedPipeline(compiler.CompilerBase):
+    """numba's nopython pipeline with the lowering above."""
+
+    def define_pipelines(self) -> list[Any]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        manager.passes = [
+            (_UnsignedLowering if step is typed_passes.NativeLowering else step, description)
+            for step, description in manager.passes
+        ]
+        manager.finalize()
+        return [manager]
