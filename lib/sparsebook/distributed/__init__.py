@@ -1,0 +1,13 @@
+"""Algorithms on MPI ranks, and engines to run them from Python; see docs/cluster.md."""
+
+from sparsebook.core.lazy import lazy_exports
+
+_PUBLIC = {
+    "cost": ["Network"],
+    "launch": ["engines"],
+    "pool": ["RankError"],
+    "ranks": ["Each", "Ranks"],
+}
+_EXPORTS = {name: f"{__name__}.{home}" for home, names in _PUBLIC.items() for name in names}
+__all__ = sorted(_EXPORTS)
+__getattr__, __dir__ = lazy_exports(__name__, _EXPORTS)

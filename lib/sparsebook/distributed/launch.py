@@ -1,0 +1,119 @@
+"""``sb.engines``: start engines here, or on the user's own cluster."""
+
+import os
+import signal
+import sys
+import weakref
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from sparsebook.core.checks import as_integer
+from sparsebook.core.errors import InputError
+from sparsebook.core.extras import require
+from sparsebook.core.machine import core_count
+from sparsebook.distributed.local import start_local
+from sparsebook.distributed.pool import Pool, RankError
+from sparsebook.distributed.ranks import Ranks
+
+_origins: weakref.WeakKeyDictionary[Pool, tuple[str, int]] = weakref.WeakKeyDictionary()
+"""The notebook cell that started each pool, and the number of that execution."""
+
+
+def engines(n: int | None = None, *, cluster: Any = None) -> Ranks:
+    """Start ``n`` ipyparallel engines that form one MPI communicator.
+
+    The engines stop when the result is closed, leaves its ``with`` block or is collected, and
+    when the notebook cell that started them runs again. Local ones also stop if this process is
+    killed. Each uses one BLAS thread.
+
+    Parameters
+    ----------
+    n : int, optional
+        The number of ranks, which may exceed the number of cores. By default, one for each core
+        of this machine, or as many as ``cluster`` has or is configured for.
+    cluster : str, ipyparallel.Cluster or ipyparallel.Client, optional
+        Where to run instead of this machine: the name of an IPython profile or a ``Cluster``,
+        which is started and stopped here, or a ``Client`` of running engines, which stay running.
+        The default is the profile that ``SPARSEBOOK_CLUSTER`` names, if it is set.
+
+    Returns
+    -------
+    Ranks
+
+    Examples
+    --------
+    >>> import sparsebook as sb
+    >>> with sb.engines(2) as ranks:
+    ...     ranks.run(lambda comm: comm.allreduce(comm.rank + 1))
+    [3, 3]
+    """
+    n = None if n is None else as_integer(n, "n", 1)
+    for module in ("cloudpickle", "mpi4py"):
+        require(module, "mpi")
+    if cluster is None:
+        cluster = os.environ.get("SPARSEBOOK_CLUSTER") or None
+    origin = _running_cell()
+    for earlier, (cell, execution) in list(_origins.items()):
+        if origin and cell == origin[0] and execution != origin[1]:
+            earlier.close()
+    pool = start_local(n or core_count()) if cluster is None else _connect(cluster, n)
+    if origin:
+        _origins[pool] = origin
+    return Ranks(pool, len(pool.identities), owner=True)
+
+
+def _running_cell() -> tuple[str, int] | None:
+    """The running cell's id (or else its text) and execution count, if this is a Jupyter kernel."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    request = getattr(shell, "parent_header", None) or {}
+    cell = request.get("metadata", {}).get("cellId") or request.get("content", {}).get("code")
+    return (cell, shell.execution_count) if shell and cell else None
+
+
+def _connect(cluster: Any, n: int | None) -> Pool:
+    ipyparallel = require("ipyparallel", "mpi")
+    if isinstance(cluster, ipyparallel.Client):
+        return _attach(cluster, n)
+    if isinstance(cluster, str):
+        cluster = ipyparallel.Cluster(profile=_existing_profile(cluster))
+    if not isinstance(cluster, ipyparallel.Cluster):
+        raise InputError(
+            "cluster must be the name of an IPython profile, an ipyparallel.Cluster or an "
+            f"ipyparallel.Client, not {cluster!r}"
+        )
+    if cluster.controller is not None:
+        return _attach(cluster.connect_client_sync(), n)
+    with ExitStack() as cleanup:
+        cleanup.callback(cluster.stop_cluster_sync)
+        client = cluster.start_and_connect_sync(n=n)
+        cleanup.callback(client.close, linger=0)
+
+        def check() -> None:
+            if not all(launcher.running for launcher in cluster.engines.values()):
+                raise RankError("a rank died, or the cluster stopped the engines")
+
+        return Pool(client, n or len(client.ids), cleanup, check, lambda: _kill(client))
+
+
+def _attach(client: Any, n: int | None) -> Pool:
+    running = len(client.ids)
+    if running < (n or 1):
+        raise InputError(f"the cluster has {running} engines, fewer than {n or 1}")
+    return Pool(client, n or running, ExitStack(), abort=lambda: _kill(client))
+
+
+def _kill(client: Any) -> None:
+    """Ask each engine's nanny process to kill it: a rank inside MPI answers nothing itself."""
+    with suppress(Exception):
+        client.send_signal(signal.SIGKILL, block=False).wait(2)
+
+
+def _existing_profile(name: str) -> str:
+    """ipyparallel would take a misspelt name for a new profile, and start engines locally."""
+    profiles = require("IPython.core.profiledir", "mpi")
+    home = require("IPython.paths", "mpi").get_ipython_dir()
+    try:
+        profiles.ProfileDir.find_profile_dir_by_name(home, name)
+    except profiles.ProfileDirError:
+        raise InputError(f"there is no IPython profile named {name!r} in {home}") from None
+    return name
