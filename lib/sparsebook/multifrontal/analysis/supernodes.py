@@ -1,0 +1,90 @@
+"""From the elimination tree to the assembly tree: amalgamation, and the order of siblings."""
+
+import numpy as np
+
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import kernel
+from sparsebook.ordering.graph import buckets, inverse
+from sparsebook.ordering.tree import EliminationTree, postorder
+
+# What else a front costs, in the time of a flop of dgemm: to store and later solve with one entry
+# of the factor, to pass one entry of an update to the parent, and to visit the node at all.
+ENTRY_COST, UPDATE_COST, NODE_COST = 40.0, 25.0, 4000.0
+# A node with this many pivots stays apart from its parent if its siblings have a tenth as many
+# descendants as it has: such forks are the parallelism of the tree.
+FORK_PIVOTS = 32
+
+
+def supernodes(tree: EliminationTree, relax: bool) -> tuple[Array, Array, Array, Array, Array, int]:
+    """The assembly tree, postordered so that its stack of updates is small.
+
+    Returns the node of each step of ``tree``; the parent, first descendant, pivot count and update
+    size of each node; and the peak of the stack.
+    """
+    node = np.arange(len(tree.parent))
+    is_fork = 1.1 * (node - tree.start + 1) < (node - tree.start)[tree.parent]
+    parent, pivots, updates = tree.parent.copy(), tree.weight.copy(), tree.below.copy()
+    for padding in (False, True) if relax else (False,):
+        merged = np.empty_like(parent)
+        count = _amalgamate(parent, pivots, updates, is_fork, padding, merged)
+        node, parent, updates = merged[node], parent[:count], updates[:count]
+    child_ptr, children = buckets(parent, count)
+    peak = np.zeros(count, np.int64)
+    _sort_children(child_ptr, children, updates * (updates + 1) // 2, peak)
+    old, parent, start = postorder(parent, np.concatenate([children, np.flatnonzero(parent < 0)]))
+    return inverse(old)[node], parent, start, pivots[old], updates[old], int(peak.max(initial=0))
+
+
+@kernel
+def _amalgamate(
+    parent: Array, pivots: Array, updates: Array, is_fork: Array, padding: bool, merged: Array
+) -> int:
+    """Merge nodes into their parents, in place; ``merged`` gets the new number of each.
+
+    A child with k pivots and u update rows, under a front of m rows, brings k (m - u) zeros. With
+    ``padding`` they are accepted if they cost less than passing on the child's update would.
+    """
+    n, count = len(parent), 0
+    for s in range(n):
+        p, k, u = parent[s], pivots[s], updates[s]
+        merged[s] = count
+        if p >= 0 and not (is_fork[s] and k >= FORK_PIVOTS):
+            m = pivots[p] + updates[p]
+            cost = k * (m - u) * (m + u + k + ENTRY_COST)
+            if m == u or (padding and cost < UPDATE_COST * u * u / 2 + NODE_COST):
+                pivots[p] += k
+                merged[s] = ~p
+                continue
+        parent[count], pivots[count], updates[count], is_fork[count] = p, k, u, is_fork[s]
+        count += 1
+    for s in range(n - 1, -1, -1):
+        if merged[s] < 0:
+            merged[s] = merged[~merged[s]]
+    for s in range(count):
+        if parent[s] >= 0:
+            parent[s] = merged[parent[s]]
+    return count
+
+
+@kernel
+def _sort_children(child_ptr: Array, children: Array, update: Array, peak: Array) -> None:
+    """Liu's order: the child whose peak most exceeds what it leaves on the stack goes first."""
+    for s in range(len(peak)):
+        begin, end = child_ptr[s], child_ptr[s + 1]
+        gap = end - begin
+        while gap > 1:  # Shell's sort, since a node may have most of the tree as its children
+            gap = (gap + 1) // 3
+            for q in range(begin + gap, end):
+                c, r = children[q], q
+                while r - gap >= begin:
+                    elder = children[r - gap]
+                    if peak[elder] - update[elder] >= peak[c] - update[c]:
+                        break
+                    children[r] = elder
+                    r -= gap
+                children[r] = c
+        stacked, highest = 0, 0
+        for q in range(begin, end):
+            highest = max(highest, stacked + peak[children[q]])
+            stacked += update[children[q]]
+        peak[s] = max(highest, stacked + update[s])
