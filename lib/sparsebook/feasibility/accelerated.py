@@ -1,0 +1,228 @@
+"""Preconditioned nonlinear conjugate gradients on the squared distance from the constraints.
+
+    f(x) = ½ Σᵢ ρᵢ² dist²(Aᵢ x, targetᵢ) + ½ Σⱼ dist²(xⱼ, boundsⱼ) / Dⱼ
+
+ρ holds the inverse row sums of |A|, and the preconditioner D the inverse column sums of ρ |A|. A
+row's target is its interval less a margin. The iterates therefore head for the interior and enter
+the feasible set after finitely many steps; narrow intervals shrink to their midpoints, which gives
+conjugate gradients on the normal equations. When f stalls, the margins are cut.
+"""
+
+import math
+
+import numpy as np
+
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import kernel
+from sparsebook.feasibility.kernels import multiply
+from sparsebook.feasibility.problem import Problem
+from sparsebook.feasibility.steps import Method, Violations
+
+_BALANCING_SWEEPS = 30
+_SEARCH_STEPS = 30
+_LEAST_MARGIN = 1e-9
+_PATIENCE = 200
+
+
+class Accelerated(Method):
+    """The method's own point ``z`` may leave the bounds; what it hands out is clip(z)."""
+
+    def prepare(self) -> None:
+        problem = self.problem
+        self.rho, self.D = _preconditioner(problem)
+        self.z, self.Az = problem.x0.copy(), np.empty_like(self.y)
+        multiply(*problem.matrix, self.z, self.Az)
+        self.p, self.Ap, self.g = (
+            np.zeros_like(self.z),
+            np.empty_like(self.y),
+            np.zeros_like(self.z),
+        )
+        self.is_bounded = len(problem.low) > 0
+        if self.is_bounded:
+            self.sigma = np.where(self.D > 0, self.D**-0.5, 0.0)
+            self.D[problem.low == problem.high] = 0.0
+        else:
+            self.y = self.Az
+        reach = (np.maximum(problem.lower - self.Az, self.Az - problem.upper) * self.rho).max(
+            initial=0
+        )
+        self.margin = np.minimum(problem.upper / 2 - problem.lower / 2, reach / self.rho)
+        self.iteration = 0
+        self.aim(1.0)
+
+    def aim(self, fraction: float) -> None:
+        """Start afresh, towards the intervals less this fraction of their margins."""
+        self.fraction = fraction if fraction > _LEAST_MARGIN else 0.0
+        margin = self.fraction * self.margin
+        self.targets = self.problem.lower + margin, self.problem.upper - margin
+        self.gamma, self.checked_value, self.next_check = math.inf, math.inf, self.iteration
+
+    def measure(self, x: Array) -> Violations:
+        if not self.is_bounded:
+            found = self.violations()
+            if len(found.rows):  # success is never judged on the recurrence for A z
+                return found
+        return super().measure(x)
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        while True:
+            value = self.direct()
+            cut = self.review(value)
+            length = self.search() if cut == 1 else 0.0
+            if length > 0:
+                break
+            if self.fraction == 0:
+                return False
+            self.aim(self.fraction * min(cut, 0.25))
+        _add(self.Az, length, self.Ap)
+        _add(self.z, length, self.p)
+        if self.is_bounded:
+            self.z.clip(self.problem.low, self.problem.high, out=out)
+        else:
+            out[:] = self.z
+        self.iteration += 1
+        return True
+
+    def direct(self) -> float:
+        """Set the search direction p, by Polak and Ribière's rule, and return 2 f(z)."""
+        problem = self.problem
+        value = _row_gradient(*problem.matrix, self.rho, self.Az, *self.targets, self.q)
+        if self.is_bounded:
+            value += _bound_gradient(self.sigma, self.z, problem.low, problem.high, self.q)
+        self.gamma = _conjugate(self.D, self.q, self.g, self.gamma, self.p)
+        self.q, self.g = self.g, self.q
+        return value
+
+    def review(self, value: float) -> float:
+        """The factor by which to cut the margins: 1 for as long as f falls fast enough."""
+        if self.iteration < self.next_check:
+            return 1.0
+        ratio, self.checked_value = value / self.checked_value, value
+        if self.fraction == 0:  # the last stage, where a stall ends the iteration
+            self.next_check = self.iteration + max(_PATIENCE, self.iteration // 2)
+            return float(ratio < 1 - 1e-5)
+        self.next_check = self.iteration + max(10, self.iteration // 4)
+        return 1.0 if ratio < 0.8 else 0.25 if ratio < 0.99 else 0.05
+
+    def search(self) -> float:
+        """The minimum of the piecewise quadratic f(z + t p), by Newton steps within a bracket."""
+        multiply(*self.problem.matrix, self.p, self.Ap)
+        t, left, right = 0.0, 0.0, math.inf
+        slope, curvature = self.derivatives(t)
+        enough = -1e-3 * slope
+        if not 0 < enough < math.inf:
+            return 0.0
+        for _ in range(_SEARCH_STEPS):
+            left, right = (t, right) if slope < 0 else (left, t)
+            t = t - slope / curvature if curvature > 0 else left
+            t = t if left < t < right else (left + right) / 2
+            slope, curvature = self.derivatives(t)
+            if abs(slope) <= enough:
+                return t
+        return left
+
+    def derivatives(self, t: float) -> tuple[float, float]:
+        """The first two derivatives of f(z + t p)."""
+        slope, curvature = _derivatives(self.rho, self.Az, self.Ap, *self.targets, t)
+        if not self.is_bounded:
+            return slope, curvature
+        more = _derivatives(self.sigma, self.z, self.p, self.problem.low, self.problem.high, t)
+        return slope + more[0], curvature + more[1]
+
+
+def _preconditioner(problem: Problem) -> tuple[Array, Array]:
+    """ρ and D, for A diag(c). Usually c = 1, which keeps a restored image smooth.
+
+    If the column sums span many decades, further sweeps of Sinkhorn and Knopp's iteration set c.
+    """
+    n, m = problem.rows.shape
+    rho, c, spread = np.empty(m), np.ones(n), 1e3
+    for _ in range(_BALANCING_SWEEPS):
+        sums = np.zeros(n)
+        _line_sums(*problem.matrix, c, rho, sums)
+        used, scaled = sums > 0, sums * c
+        D = np.where(used, c / sums, 0.0)
+        if np.count_nonzero(used & (scaled * spread < scaled.max(initial=0))) <= 0.05 * n:
+            break
+        c, spread = np.where(used, 1 / sums, 1.0), 2.0
+    return rho, D
+
+
+@kernel
+def _line_sums(ptr: Array, idx: Array, val: Array, c: Array, rho: Array, sums: Array) -> None:
+    """ρ = 1 / (|A| c) and sums += |A|ᵀ ρ."""
+    for i in range(len(rho)):
+        total = 0.0
+        for p in range(ptr[i], ptr[i + 1]):
+            total += abs(val[p]) * c[idx[p]]
+        inverse = rho[i] = 1 / total if total > 0 else 1.0
+        for p in range(ptr[i], ptr[i + 1]):
+            sums[idx[p]] += abs(val[p]) * inverse
+
+
+@kernel
+def _row_gradient(
+    ptr: Array, idx: Array, val: Array, rho: Array, y: Array, lower: Array, upper: Array, g: Array
+) -> float:
+    """g += Aᵀ ρ e, where e = ρ (y - clip(y)); returns ‖e‖²."""
+    value = 0.0
+    for i in range(len(y)):
+        e = rho[i] * (y[i] - min(max(y[i], lower[i]), upper[i]))
+        if e != 0:
+            value += e * e
+            e *= rho[i]
+            for p in range(ptr[i], ptr[i + 1]):
+                g[idx[p]] += e * val[p]
+    return value
+
+
+@kernel(reassociate=True)
+def _bound_gradient(sigma: Array, z: Array, low: Array, high: Array, g: Array) -> float:
+    """g += σ e, where e = σ (z - clip(z)); returns ‖e‖²."""
+    value = 0.0
+    for j in range(len(z)):
+        e = sigma[j] * (z[j] - min(max(z[j], low[j]), high[j]))
+        value += e * e
+        g[j] += sigma[j] * e
+    return value
+
+
+@kernel(reassociate=True)
+def _conjugate(D: Array, g: Array, previous: Array, previous_gamma: float, p: Array) -> float:
+    """p = β p - D g with β = gᵀ D (g - previous) / previous γ, or 0 if that is no descent.
+
+    Returns γ = gᵀ D g, and clears ``previous``.
+    """
+    gamma, overlap, slope = 0.0, 0.0, 0.0
+    for j in range(len(g)):
+        gamma += D[j] * g[j] * g[j]
+        overlap += D[j] * g[j] * previous[j]
+        slope += g[j] * p[j]
+    beta = (gamma - overlap) / previous_gamma
+    if not (beta > 0 and beta * slope < gamma):
+        beta = 0.0
+    for j in range(len(g)):
+        p[j] = beta * p[j] - D[j] * g[j]
+        previous[j] = 0.0
+    return gamma
+
+
+@kernel(reassociate=True)
+def _derivatives(
+    scale: Array, y: Array, s: Array, lower: Array, upper: Array, t: float
+) -> tuple[float, float]:
+    """The first two derivatives in t of ½ Σ scale² dist²(y + t s, [lower, upper])."""
+    slope, curvature = 0.0, 0.0
+    for i in range(len(y)):
+        value, rate = y[i] + t * s[i], scale[i] * s[i]
+        excess = value - min(max(value, lower[i]), upper[i])
+        slope += rate * (scale[i] * excess)
+        curvature += rate * rate if (value <= lower[i]) | (value >= upper[i]) else 0.0
+    return slope, curvature
+
+
+@kernel
+def _add(y: Array, t: float, s: Array) -> None:
+    """y += t s."""
+    for i in range(len(y)):
+        y[i] += t * s[i]

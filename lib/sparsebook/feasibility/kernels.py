@@ -1,0 +1,92 @@
+"""The pieces of a surrogate constraint step, shared by the serial and the distributed codes.
+
+A is stored by rows. Violated rows are kept as a list, since after a few steps they are few.
+"""
+
+import math
+
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import kernel
+
+
+@kernel
+def multiply(ptr: Array, idx: Array, val: Array, x: Array, y: Array) -> None:
+    """y = A x."""
+    for i in range(len(ptr) - 1):
+        total = 0.0
+        for p in range(ptr[i], ptr[i + 1]):
+            total += val[p] * x[idx[p]]
+        y[i] = total
+
+
+@kernel
+def violated(
+    y: Array, lower: Array, upper: Array, tol: float, rows: Array, delta: Array
+) -> tuple[int, float, float, float]:
+    """List the rows where δ = y - clip(y, lower, upper) exceeds ``tol`` in size, with their δ.
+
+    Returns their count, Σ |δ| and Σ δ² over them, and the largest |δ| of any row. A NaN in y
+    counts as an infinite violation.
+    """
+    listed = 0
+    for i in range(len(y)):  # without a branch, which would be taken at random
+        rows[listed] = i
+        listed += 1 - ((y[i] >= lower[i]) & (y[i] <= upper[i]))
+    count, total, squares, worst = 0, 0.0, 0.0, 0.0
+    for k in range(listed):
+        i = rows[k]
+        excess = y[i] - min(max(y[i], lower[i]), upper[i])
+        size = abs(excess) if excess == excess else math.inf
+        worst = max(worst, size)
+        if size > tol:
+            rows[count], delta[count] = i, excess
+            count += 1
+            total += size
+            squares += size * size
+    return count, total, squares, worst
+
+
+@kernel
+def hybrid(count: int, total: float, squares: float, weight: float) -> tuple[float, float, float]:
+    """Equation 3.6 as π = a δ + b sign(δ). Returns a, b and the surrogate's violation μ = π δ."""
+    if count == 0:
+        return 0.0, 0.0, 0.0
+    a, b = weight / total, (1 - weight) / count
+    return a, b, a * squares + b * total
+
+
+@kernel
+def accumulate(
+    ptr: Array, idx: Array, val: Array, rows: Array, delta: Array, a: float, b: float, q: Array
+) -> None:
+    """q += Aᵀ π, where π = a δ + b sign(δ) on the listed rows and 0 elsewhere."""
+    for k in range(len(rows)):
+        i, pi = rows[k], a * delta[k] + math.copysign(b, delta[k])
+        for p in range(ptr[i], ptr[i + 1]):
+            q[idx[p]] += pi * val[p]
+
+
+@kernel(reassociate=True)
+def squared_norm(q: Array) -> float:
+    """‖q‖²."""
+    total = 0.0
+    for j in range(len(q)):
+        total += q[j] * q[j]
+    return total
+
+
+@kernel
+def step_length(relaxation: float, numerator: float, denominator: float) -> float:
+    """λ · numerator / denominator, or 0 where that is not a finite number."""
+    step = relaxation * numerator / denominator if denominator > 0 else 0.0
+    return step if step < math.inf else 0.0
+
+
+@kernel
+def advance(x: Array, q: Array, step: float, low: Array, high: Array, out: Array) -> None:
+    """out = clip(x - step q, low, high), then q = 0. Empty bounds mean none."""
+    for j in range(len(x)):
+        out[j] = x[j] - step * q[j]
+        q[j] = 0.0
+    for j in range(len(low)):
+        out[j] = min(max(out[j], low[j]), high[j])

@@ -1,0 +1,259 @@
+"""One step of each method in Malas, "Parallel Image Restoration", with its equation numbers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import inner, kernel
+from sparsebook.feasibility.kernels import (
+    accumulate,
+    advance,
+    hybrid,
+    multiply,
+    squared_norm,
+    step_length,
+    violated,
+)
+from sparsebook.feasibility.problem import Problem, Settings
+
+
+class Violations(NamedTuple):
+    """The violated rows with their δ, then Σ |δ|, Σ δ² and the largest |δ|."""
+
+    rows: Array
+    delta: Array
+    total: float
+    squares: float
+    worst: float
+
+
+class Method:
+    """Measures a point, and then steps from it."""
+
+    def __init__(self, problem: Problem, settings: Settings, block_of_row: Array) -> None:
+        n, m = problem.rows.shape
+        self.problem, self.settings, self.block_of_row = problem, settings, block_of_row
+        self.y, self.q = np.empty(m), np.zeros(n)
+        self.rows, self.delta = np.empty(m, np.int32), np.empty(m)
+        self.prepare()
+
+    def prepare(self) -> None:
+        """Set up what the steps share."""
+
+    def measure(self, x: Array) -> Violations:
+        multiply(*self.problem.matrix, x, self.y)
+        return self.violations()
+
+    def violations(self) -> Violations:
+        """Those of the present y = A x."""
+        problem, tol = self.problem, self.settings.tol
+        count, *sums = violated(self.y, problem.lower, problem.upper, tol, self.rows, self.delta)
+        return Violations(self.rows[:count], self.delta[:count], *sums)
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        """Write the next point to ``out``; False if there is none."""
+        raise NotImplementedError
+
+    def move(self, x: Array, numerator: float, denominator: float, out: Array) -> bool:
+        """out = clip(x - λ (numerator / denominator) q)."""
+        step = step_length(self.settings.relaxation, numerator, denominator)
+        advance(x, self.q, step, self.problem.low, self.problem.high, out)
+        return step > 0
+
+
+class Basic(Method):
+    """BSCM: x ← x - λ μ q / ‖q‖², with q = Aᵀ π over all violated rows (Equations 3.4 and 3.5)."""
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        a, b, mu = hybrid(len(found.rows), found.total, found.squares, self.settings.weight)
+        accumulate(*self.problem.matrix, found.rows, found.delta, a, b, self.q)
+        return self.move(x, mu, squared_norm(self.q), out)
+
+
+class Cimmino(Method):
+    """x ← x - λ · the mean over violated rows of δᵢ Aᵢᵀ / ‖Aᵢ‖²."""
+
+    def prepare(self) -> None:
+        rows = self.problem.rows
+        self.squares = np.bincount(rows.columns(), rows.val**2, rows.shape[1])
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        lengths = found.delta / self.squares[found.rows]
+        accumulate(*self.problem.matrix, found.rows, lengths, 1.0, 0.0, self.q)
+        return self.move(x, float(squared_norm(self.q) > 0), float(len(found.rows)), out)
+
+
+class Blocked(Method):
+    """A method that projects onto one surrogate constraint for each block of rows."""
+
+    def prepare(self) -> None:
+        n = len(self.q)
+        self.members = np.argsort(self.block_of_row, kind="stable").astype(np.int32)
+        self.starts = np.append(0, np.bincount(self.block_of_row).cumsum())
+        self.work = np.zeros(n), np.empty(n + 1, np.int32), np.empty(n + 1)
+
+
+class Sequential(Blocked):
+    """SSCM: x ← x - λ d_k for each block in turn (Equations 3.9 and 3.10)."""
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        problem, settings = self.problem, self.settings
+        out[:] = x
+        return _sweep(
+            *problem.matrix,
+            (problem.lower, problem.upper, problem.low, problem.high),
+            (self.starts, self.members),
+            (settings.tol, settings.relaxation, settings.weight),
+            (self.rows, self.delta, *self.work),
+            out,
+        )
+
+
+class Kaczmarz(Sequential):
+    """x ← x - λ δᵢ Aᵢᵀ / ‖Aᵢ‖² for each row in turn (Equation 3.3): SSCM with one row a block."""
+
+    def prepare(self) -> None:
+        self.block_of_row = np.arange(len(self.y))
+        super().prepare()
+
+
+class Parallel(Blocked):
+    """Improved PSCM: x ← x - λ (Σ ‖d_k‖² / ‖Σ d_k‖²) Σ d_k (Equation 3.14)."""
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        return self.move(x, self.combine(found, False), squared_norm(self.q), out)
+
+    def combine(self, found: Violations, by_count: bool) -> float:
+        """q = Σ d_k, each times its number of violated rows if ``by_count``; returns Σ ‖d_k‖²."""
+        count = len(found.rows)
+        grouped = self.starts.copy(), np.empty(count, np.int32), np.empty(count)
+        _group(found.rows, found.delta, self.block_of_row, *grouped)
+        weight = self.settings.weight
+        return _combine(*self.problem.matrix, *grouped, weight, by_count, *self.work, self.q)
+
+
+class YangMurty(Parallel):
+    """The first PSCM: x ← x - λ Σ τ_k d_k, with τ_k the block's share of violated rows (3.13)."""
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        self.combine(found, True)
+        return self.move(x, float(squared_norm(self.q) > 0), float(len(found.rows)), out)
+
+
+@inner
+def _project(
+    ptr: Array,
+    idx: Array,
+    val: Array,
+    rows: Array,
+    delta: Array,
+    weight: float,
+    dense: Array,
+    columns: Array,
+    values: Array,
+) -> tuple[int, float, float]:
+    """A block's q as a sparse vector, at a cost that does not depend on the number of columns.
+
+    Returns the length of ``columns`` and ``values``, μ and ‖q‖². ``dense`` is zero and stays so.
+    """
+    total, squares = 0.0, 0.0
+    for k in range(len(rows)):
+        total += abs(delta[k])
+        squares += delta[k] * delta[k]
+    a, b, mu = hybrid(len(rows), total, squares, weight)
+    accumulate(ptr, idx, val, rows, delta, a, b, dense)
+    length, gamma = 0, 0.0
+    for i in rows:
+        for p in range(ptr[i], ptr[i + 1]):
+            j = idx[p]
+            value = dense[j]
+            columns[length], values[length], dense[j] = j, value, 0.0
+            length += value != 0
+            gamma += value * value
+    return length, mu, gamma
+
+
+@kernel
+def _sweep(
+    ptr: Array,
+    idx: Array,
+    val: Array,
+    sides: tuple[Array, ...],
+    blocks: tuple[Array, Array],
+    settings: tuple[float, float, float],
+    work: tuple[Array, ...],
+    x: Array,
+) -> bool:
+    """Project x onto each block's surrogate constraint in turn; False if none gave a step."""
+    lower, upper, low, high = sides
+    starts, members = blocks
+    tol, relaxation, weight = settings
+    rows, delta, dense, columns, values = work
+    moved = False
+    for block in range(len(starts) - 1):
+        count = 0
+        for k in range(starts[block], starts[block + 1]):
+            i, y = members[k], 0.0
+            for p in range(ptr[i], ptr[i + 1]):
+                y += val[p] * x[idx[p]]
+            rows[count], delta[count] = i, y - min(max(y, lower[i]), upper[i])
+            count += abs(delta[count]) > tol
+        if count == 0:
+            continue
+        length, mu, gamma = _project(
+            ptr, idx, val, rows[:count], delta[:count], weight, dense, columns, values
+        )
+        step = step_length(relaxation, mu, gamma)
+        moved |= step > 0
+        for k in range(length):
+            j = columns[k]
+            x[j] -= step * values[k]
+            if len(low):
+                x[j] = min(max(x[j], low[j]), high[j])
+    return moved
+
+
+@kernel
+def _group(
+    rows: Array, delta: Array, block_of_row: Array, starts: Array, by_block: Array, deltas: Array
+) -> None:
+    """Sort the violated rows by block, by counting."""
+    for block in range(len(starts)):
+        starts[block] = 0
+    for i in rows:
+        starts[block_of_row[i]] += 1
+    for block in range(1, len(starts)):
+        starts[block] += starts[block - 1]
+    for k in range(len(rows) - 1, -1, -1):
+        block = block_of_row[rows[k]]
+        starts[block] -= 1
+        by_block[starts[block]], deltas[starts[block]] = rows[k], delta[k]
+
+
+@kernel
+def _combine(
+    ptr: Array,
+    idx: Array,
+    val: Array,
+    starts: Array,
+    rows: Array,
+    delta: Array,
+    weight: float,
+    by_count: bool,
+    dense: Array,
+    columns: Array,
+    values: Array,
+    d: Array,
+) -> float:
+    alpha = 0.0
+    for block in range(len(starts) - 1):
+        first, last = starts[block], starts[block + 1]
+        length, mu, gamma = _project(
+            ptr, idx, val, rows[first:last], delta[first:last], weight, dense, columns, values
+        )
+        step = step_length(float(last - first) if by_count else 1.0, mu, gamma)
+        alpha += step * step * gamma
+        for k in range(length):
+            d[columns[k]] += step * values[k]
+    return alpha

@@ -1,0 +1,88 @@
+"""The restoration problem of the thesis, on a photograph that scikit-image ships."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import lsqr
+
+from sparsebook.core.csc import Array
+from sparsebook.core.extras import require
+from sparsebook.data.gallery.blur import blur
+from sparsebook.feasibility.problem import TOL
+
+KINDS = ("iso", "rot", "irt")
+
+
+@dataclass(frozen=True, eq=False)
+class RestorationProblem:
+    """|H x - blurred| ≤ ε, where ``blurred`` is H times ``original`` and grey levels are 0..1."""
+
+    H: sp.csr_array
+    original: Array
+    blurred: Array
+    lower: Array
+    upper: Array
+
+    def image(self, x: Array) -> Array:
+        """A solution as it would be shown: clipped to 0..1."""
+        return x.reshape(self.original.shape).clip(0, 1)
+
+    def psnr(self, x: Array) -> float:
+        """The peak signal-to-noise ratio of a solution, in decibels."""
+        return float(-10 * np.log10(np.mean((self.image(x) - self.original) ** 2)))
+
+    def ssim(self, x: Array) -> float:
+        """The structural similarity of a solution to the original."""
+        similarity = require("skimage.metrics", "images").structural_similarity
+        return float(similarity(self.image(x), self.original, data_range=1.0))
+
+
+def label(kind: str, shape: tuple[int, int]) -> str:
+    """The thesis's name of a matrix, such as iso400x300."""
+    return f"{kind}{shape[1]}x{shape[0]}"
+
+
+def photograph(shape: tuple[int, int]) -> Array:
+    """scikit-image's ``camera`` (CC0, by Lav Varshney), cropped to 4:3 and resized."""
+    camera = require("skimage.data", "images").camera()[32:416]
+    return require("skimage.transform", "images").resize(camera, shape)
+
+
+def thesis_problem(
+    kind: str, shape: tuple[int, int], tolerance: float = 0.05
+) -> RestorationProblem:
+    """Section 6.3's problem, in which ε is ``tolerance`` times the mean of the blurred image."""
+    H, original = blur(kind, shape), photograph(shape)
+    g = H @ original.ravel()
+    epsilon = tolerance * g.mean()
+    return RestorationProblem(H, original, g.reshape(shape), g - epsilon, g + epsilon)
+
+
+def run_lsqr(problem: RestorationProblem, iterations: int) -> Array:
+    """SciPy's LSQR on H x = blurred, for exactly that many steps."""
+    return lsqr(problem.H, problem.blurred.ravel(), atol=0, btol=0, conlim=0, iter_lim=iterations)[
+        0
+    ]
+
+
+def lsqr_iterations(problem: RestorationProblem, limit: int = 20_000) -> int:
+    """The first step at which LSQR meets the stopping test of ``feasible_point``.
+
+    LSQR shows no iterates. Its residuals are those of conjugate gradients on the normal
+    equations, which give the count; LSQR itself then confirms it, as rounding may delay it.
+    """
+    H, residual = problem.H, problem.blurred.ravel().copy()
+    epsilon = (problem.upper - residual).max() + TOL
+    direction, gamma, steps = np.zeros(H.shape[1]), np.inf, 0
+    while np.abs(residual).max() > epsilon and steps < limit:
+        gradient = H.T @ residual
+        gamma, previous = gradient @ gradient, gamma
+        direction = gradient + gamma / previous * direction
+        image = H @ direction
+        residual -= gamma / (image @ image) * image
+        steps += 1
+    g = problem.blurred.ravel()
+    while np.abs(H @ run_lsqr(problem, steps) - g).max() > epsilon and steps < limit:
+        steps += 1
+    return steps
