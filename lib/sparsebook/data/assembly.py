@@ -1,6 +1,8 @@
 """The one form in which readers and generators return a matrix, and the limits on its size."""
 
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -31,6 +33,13 @@ def assemble(shape: tuple[int, int], rows: Array, cols: Array, values: Array) ->
     """The sum of the triplets."""
     values = values.astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
     return canonical(sp.coo_array((values, (rows, cols)), shape=shape))
+
+
+def as_path(path: Any) -> Path:
+    """A file's path, with ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a string or a path, not {type(path).__name__}")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's refuses the name ~draft.mtx)
 
 
 def as_sizes(shape: Any) -> tuple[int, ...]:

@@ -1,7 +1,6 @@
-"""Generated test problems. Each is a ``csc_array``, and the same seed gives the same matrix."""
+"""Generated test problems. The same seed gives the same matrix."""
 
-from typing import Any
-
+from sparsebook.data.gallery.blur import blur
 from sparsebook.data.gallery.grids import convection_diffusion, laplacian
 from sparsebook.data.gallery.kkt import RECONSTRUCTIONS, blockqp, control, cvxqp
 from sparsebook.data.gallery.randomized import random_indefinite, random_matrix, random_spd
@@ -22,12 +21,3 @@ __all__ = [
     "random_spd",
     "scrambled",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name != "blur":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from sparsebook.data.gallery.blur import blur
-
-    globals()["blur"] = blur
-    return blur
