@@ -20,8 +20,8 @@ _PUBLIC = {
         "SingularMatrixError",
     ],
     "data": ["gallery", "load", "read_matrix", "read_vector", "write_matrix"],
-    "matching": ["Matching", "equalize", "match"],
-    "scaling": ["Scaling", "scale"],
+    "matching": ["Matching", "match"],
+    "scaling": ["Scaling", "equalize", "scale"],
     "ordering": ["order"],
     "multifrontal": [
         "Analysis",

@@ -44,7 +44,7 @@ def inner(function: Callable[..., Any] | None = None, *, reassociate: bool = Fal
 
 
 def _compile(function: Callable[..., Any], reassociate: bool, **options: bool) -> Any:
-    return numba.njit(
+    dispatcher = numba.njit(
         function,
         nogil=True,
         error_model="numpy",
@@ -53,3 +53,9 @@ def _compile(function: Callable[..., Any], reassociate: bool, **options: bool) -
         pipeline_class=UnsignedPipeline,
         **options,
     )
+    if COMPILED:  # a literal argument would otherwise compile a copy of the callee for its value
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, keywords: resolve(
+            tuple(map(numba.types.unliteral, args)), keywords
+        )
+    return dispatcher

@@ -30,10 +30,14 @@ _CONSTANTS = (bool, int, float, complex, str, tuple, np.generic, np.ndarray)
 class KernelCache(NullCache):
     """The cache of one dispatcher."""
 
+    loads = 0
+    """How many signatures this process has loaded or compiled; a timing must not include one."""
+
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        KernelCache.loads += 1
         target_context.refresh()
         try:
             stored = self._path(sig, target_context.codegen()).read_bytes()

@@ -1,0 +1,46 @@
+# conda env create --file environment.yml && conda activate sparsebook
+# The requirements are those of pyproject.toml, installed as the wheels that are tested.
+name: sparsebook
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - build
+      - cloudpickle>=3.0
+      - imagecodecs>=2024.9
+      - ipykernel>=6.29
+      - ipyparallel>=9.0
+      - ipywidgets>=8.1
+      - jinja2>=3.1
+      - jupyterlab>=4.2
+      - matplotlib>=3.9
+      - mpi4py>=4.1
+      - mpich>=4.3
+      - mtkahypar>=1.7
+      - mypy
+      - nbformat>=5.10
+      - numba>=0.68
+      - numpy>=2.0
+      - pandas>=2.2
+      - papermill>=2.6
+      - pillow>=11.0
+      - platformdirs>=4.0
+      - pooch>=1.8
+      - psutil>=5.9
+      - pymetis>=2025.2
+      - pytest
+      - pytest-cov
+      - pytest-timeout
+      - pyyaml
+      - ruff
+      - scikit-image>=0.25
+      - scipy>=1.15
+      - threadpoolctl>=3.5
+      - tifffile>=2024.9
+      - tqdm>=4.66
+      - types-psutil
+      - types-requests
+      - types-tqdm
+      - --editable .

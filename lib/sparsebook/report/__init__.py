@@ -1,0 +1,6 @@
+"""Tables, plots and claims: how results are stored and shown."""
+
+from sparsebook.core.extras import require
+
+require("pandas", "notebooks")
+require("matplotlib", "notebooks")

@@ -1,0 +1,95 @@
+"""Finished cases kept on disk, so that an interrupted run resumes. This is a cache, not storage."""
+
+import dataclasses
+import functools
+import hashlib
+import os
+import pickle
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import scipy.sparse as sp
+
+from sparsebook.core.files import cache_directory, replacing
+
+T = TypeVar("T")
+_PACKAGE = Path(__file__).parents[1]
+_missing_data: list[None] = []
+
+
+def note_missing_data() -> None:
+    """Do not keep the case that is running: the data that it lacks may be there next time."""
+    _missing_data.append(None)
+
+
+class CaseCache:
+    """Results keyed on a function, its arguments, the library's code and a context."""
+
+    def __init__(self, context: object, fresh: bool) -> None:
+        self._context, self._fresh = context, fresh
+        self._ours: set[Path] = set()
+        self.computed = self.resumed = 0
+
+    def call(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
+        module = function.__module__.split(".")
+        if module[0] != "sparsebook" or "<" in function.__qualname__:
+            return function(*args, **kwargs)  # its code or its closure is not in the key
+        code = _code_digest(module[2] if module[1] == "studies" else "")
+        key = repr(_describe((self._context, code, function, args, kwargs)))
+        if " at 0x" in key:  # an argument that has no value apart from its address
+            return function(*args, **kwargs)
+        path = cache_directory("cases") / hashlib.sha256(key.encode()).hexdigest()
+        if not self._fresh or path in self._ours:
+            with suppress(OSError, EOFError, pickle.UnpicklingError):
+                kept: T = pickle.loads(path.read_bytes())
+                self.resumed += path not in self._ours
+                return kept
+        missing = len(_missing_data)
+        result = function(*args, **kwargs)
+        self.computed += 1
+        if len(_missing_data) == missing:
+            with suppress(OSError), replacing(path) as scratch:
+                scratch.write_bytes(pickle.dumps(result))
+                self._ours.add(path)
+        return result
+
+
+@functools.cache
+def _code_digest(study: str) -> str:
+    """A digest of the files that can change a study's cases; what only shows them is left out."""
+    digest = hashlib.sha256()
+    for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.csv")]):
+        top, *rest = path.relative_to(_PACKAGE).parts
+        other_study = top == "studies" and len(rest) > 1 and rest[0] != study
+        if not (other_study or top == "cli" or path.stem.endswith(("figures", "claims"))):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _describe(value: Any) -> Any:
+    """A value whose ``repr`` is complete, and the same in every process."""
+    if isinstance(value, Mapping):
+        return [(key, _describe(item)) for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [_describe(item) for item in value]
+    if isinstance(value, str | Path) and os.path.isfile(value):  # noqa: PTH113 (never raises)
+        status = Path(value).stat()
+        return str(Path(value).resolve()), status.st_size, status.st_mtime_ns
+    if sp.issparse(value):
+        entries = value.tocoo()
+        return _describe((entries.shape, entries.row, entries.col, entries.data))
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, pd.DataFrame | pd.Series):
+        return value.to_csv()
+    if hasattr(value, "__qualname__") and "<" not in value.__qualname__:
+        return value.__module__, value.__qualname__
+    if dataclasses.is_dataclass(value):
+        return _describe(
+            [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))]
+        )
+    return repr(value)

@@ -1,0 +1,145 @@
+import json
+
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+
+import sparsebook as sb
+from sparsebook.cli import main
+from sparsebook.report import store
+from sparsebook.studies import Study, cases, notebooks
+from sparsebook.studies.matrices import obtain
+from sparsebook.studies.timing import geometric_mean
+
+pytestmark = pytest.mark.compiled
+
+BODY = """
+import pandas as pd
+from sparsebook.report.claims import Claim
+from sparsebook.report.plots import new_figure
+from sparsebook.studies import Study
+
+def picture(tables):
+    "A <line>."
+    figure, ax = new_figure()
+    ax.plot(tables["numbers"]["size"])
+    return figure
+
+study = Study("{name}", profile=profile, seed=seed, size=size, label=label)
+study.table("numbers", pd.DataFrame({{"label": [label], "size": [size]}}), "Numbers.")
+study.figure(picture)
+"""
+
+
+def notebook(
+    folder, name, parameters="profile = 'quick'\nseed = 0\nsize = 1\nlabel = 'x'", check=""
+):
+    last = "study.finish([Claim('Size is two.', size == 2, f'It is {size}.')])"
+    sources = [parameters, BODY.format(name=name), check, last]
+    book = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(s) for s in sources])
+    book.metadata.language_info = {"name": "python"}
+    book.cells[0].metadata.tags = ["parameters"]
+    nbformat.write(book, folder / f"{name}.ipynb")
+    return str(folder / f"{name}.ipynb")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_failure_names_its_cell_spares_earlier_results_and_lets_others_run(tmp_path, capfd):
+    out = tmp_path / "out {of} place"
+    fragile = notebook(tmp_path, "fragile", check="assert size == 1, 'too big'")
+    assert main(["run", fragile, "--out", str(out)]) == 0
+    before = contents(out / "results/quick/fragile"), contents(out / "figures/quick/fragile")
+    assert set(before[0]) == {"numbers.csv", "numbers.tex", "claims.csv", "claims.tex", "run.json"}
+    assert set(before[1]) == {"picture.png", "picture.pdf"}
+
+    dying = notebook(tmp_path, "dying", check="import os; os._exit(3)")
+    given = ["-p", "size", "2", "-p", "label", "<script>"]
+    assert (
+        main(["run", fragile, dying, notebook(tmp_path, "sound"), "--out", str(out), *given]) == 1
+    )
+    errors = capfd.readouterr().err
+    assert "fragile failed in code cell 3 (assert size == 1, 'too big'): AssertionError" in errors
+    assert "dying failed in code cell 3" in errors
+    assert before == (
+        contents(out / "results/quick/fragile"),
+        contents(out / "figures/quick/fragile"),
+    )
+
+    run = store.read_run(out / "results/quick/sound")
+    assert run.record["parameters"] == {
+        "profile": "quick",
+        "seed": 0,
+        "size": 2,
+        "label": "<script>",
+    }
+    assert run.record["versions"]["numpy"] == np.__version__
+    assert run.record["machine"]["cores"] >= 1
+    assert run.tables()["claims"]["verdict"].tolist() == ["holds"]
+    report = (out / "results/quick/report.html").read_text()
+    assert "&lt;script&gt;" in report
+    assert "<script>" not in report
+    assert report.count("data:image/png;base64") == 2
+    assert "| fragile | 0 | 1 | 0 |" in (out / "results/quick/README.md").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["-p", "sede", "1"], "not 'sede' (did you mean 'seed'?)"),
+        (["-p", "size", "big"], "size takes a value like 1"),
+        (["no_such_notebook"], "not 'no_such_notebook'"),
+        (["--figures-only"], "no stored results"),
+    ],
+)
+def test_a_wrong_request_is_refused_before_anything_runs(tmp_path, capsys, arguments, message):
+    assert main(["run", notebook(tmp_path, "a"), *arguments, "--out", str(tmp_path / "out")]) != 0
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_derived_parameter_is_refused_by_name(tmp_path):
+    path = tmp_path / notebook(tmp_path, "a", parameters="size = 1\ndouble = 2 * size")
+    with pytest.raises(sb.InputError, match="double = 2"):
+        notebooks.default_parameters(path)
+
+
+def test_cases_resume_only_with_the_same_arguments_context_and_code(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEBOOK_CACHE", str(tmp_path))
+
+    def resumed(values, context=0, fresh=False):
+        cache = cases.CaseCache(context, fresh)
+        assert cache.call(geometric_mean, values) == pytest.approx(np.prod(values) ** (1 / 2000))
+        return cache.resumed == 1
+
+    ones, other = np.ones(2000), np.ones(2000)
+    other[1000] = 7  # where a repr would not show it
+    assert [resumed(ones), resumed(ones), resumed(other)] == [False, True, False]
+    assert not resumed(ones, context=1)
+    assert not resumed(ones, fresh=True)
+    monkeypatch.setattr(cases, "_code_digest", lambda study: "edited")
+    assert not resumed(ones)
+
+
+def test_a_case_that_lacked_its_matrix_is_not_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEBOOK_CACHE", str(tmp_path))
+    assert cases.CaseCache(0, False).call(obtain, "Nobody/nothing").source == "unavailable"
+    assert not (tmp_path / "cases").exists()
+
+
+def test_a_later_format_is_refused_and_a_rerun_cell_replaces_its_table(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEBOOK_OUT", str(tmp_path))
+    study = Study("mine", profile="quick", seed=0)
+    for value in (1, 2):
+        study.table("t", pd.DataFrame({"x": [value]}), "")
+    study.finish()
+    folder = tmp_path / "results/quick/mine"
+    run = store.read_run(folder)
+    assert [run.table(item)["x"].tolist() for item in run.items("table")] == [[2]]
+    later = {**run.record, "format_version": store.FORMAT_VERSION + 1}
+    (folder / "run.json").write_text(json.dumps(later))
+    with pytest.raises(sb.InputError, match="later sparsebook"):
+        store.read_run(folder)
