@@ -96,8 +96,6 @@ def _execute(
                 return f"{path.stem} could not start: {error}"
             _keep(executed, failed, path)
             return f"{path.stem} failed {_describe(error, executed)}\n    see {failed}"
-        if _was_interrupted(executed):  # papermill swallows Ctrl-C
-            raise KeyboardInterrupt
         _keep(executed, done, path)
     failed.unlink(missing_ok=True)
     return None
@@ -126,27 +124,18 @@ def _keep(executed: Path, target: Path, original: Path) -> None:
         nbformat.write(notebook, scratch)
 
 
-def _code_cells(executed: Path) -> list[tuple[str, str]]:
-    """The status and source of the code cells, without the one that papermill adds."""
-    return [
-        (cell.metadata.get("papermill", {}).get("status"), cell.source)
-        for cell in nbformat.read(executed, as_version=4).cells
-        if cell.cell_type == "code" and "injected-parameters" not in cell.metadata.get("tags", ())
-    ]
-
-
-def _was_interrupted(executed: Path) -> bool:
-    return any(status != "completed" for status, _ in _code_cells(executed))
-
-
 def _describe(error: Exception, executed: Path) -> str:
+    """The last code cell that started, counted without the one that papermill adds, and why."""
+    started = [
+        cell.source.strip().partition("\n")[0]
+        for cell in nbformat.read(executed, as_version=4).cells
+        if cell.cell_type == "code"
+        and cell.metadata.get("papermill", {}).get("start_time")
+        and "injected-parameters" not in cell.metadata.get("tags", ())
+    ]
+    place = f"in code cell {len(started)} ({started[-1]})" if started else "to start"
     cause = f"{getattr(error, 'ename', type(error).__name__)}: {getattr(error, 'evalue', error)}"
-    cells = _code_cells(executed)
-    unfinished = [k for k, (status, _) in enumerate(cells) if status != "completed"]
-    if not unfinished:
-        return cause
-    first_line = cells[unfinished[0]][1].strip().partition("\n")[0]
-    return f"in code cell {unfinished[0] + 1} ({first_line}): {cause}"
+    return f"{place}: {cause}"
 
 
 def _say(message: str) -> None:
