@@ -139,9 +139,7 @@ def test_cache_is_used_survives_damage_and_equals_a_fresh_result(cache, monkeypa
 
 def test_cache_that_cannot_be_written(cache, monkeypatch):
     (cache / "file").touch()
-    monkeypatch.setattr(
-        "sparsebook.partition.partitioner.cache_directory", lambda _: cache / "file"
-    )
+    monkeypatch.setattr("sparsebook.partition.cache.cache_directory", lambda _: cache / "file")
     A = shuffled_grid(5)
     check_structure(A, distribute(A, 2))
 

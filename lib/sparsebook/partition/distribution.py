@@ -26,7 +26,7 @@ class Distribution:
     row_owner, col_owner : ndarray
         The part that owns y_i and π_i, and the part that owns x_j and q_j.
     seconds : float
-        CPU time of the partitioning. Steps that came from the cache count as when they were made.
+        CPU time of the partitioning; for a result from the cache, the time when it was made.
     """
 
     model: str

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from sparsebook.core.checks import as_choice, as_integer, as_matrix, as_number
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import InputError
+from sparsebook.partition.cache import cached
 from sparsebook.partition.distribution import Distribution
 from sparsebook.partition.hypergraph import Hypergraph, incidence, weight_limit
-from sparsebook.partition.owners import SENDING_IMBALANCE, balanced_owners, message_owners
+from sparsebook.partition.owners import balanced_owners, message_owners
 from sparsebook.partition.partitioner import METRICS, Partitioner
 from sparsebook.partition.refinement import refine
 
@@ -50,7 +51,7 @@ def distribute(
         The share by which a part may have more entries than the mean. Long rows or columns can
         make that impossible; the result's ``imbalance`` is what was reached.
     seed : int
-        The same seed gives the same result. The partitioner's answers are cached on disk.
+        The same seed gives the same result. Hypergraph partitions are cached on disk.
 
     Examples
     --------
@@ -70,11 +71,33 @@ def distribute(
         as_number(imbalance, "imbalance", 0, 1),
         as_integer(seed, "seed", 0, 2**31 - 1),
     )
-    start = time.process_time()
-    (m, n), row, col = matrix.shape, matrix.idx.copy(), matrix.columns()
+    row, col = matrix.idx.copy(), matrix.columns()
+    compute = partial(_assign, row, col, matrix.shape, parts, mesh, model, partitioner)
+    if parts == 1 or model in ("block", "cyclic"):
+        part, row_owner, col_owner, seconds = compute()
+    else:
+        part, row_owner, col_owner, seconds = cached(
+            matrix, (parts, mesh, model, partitioner), compute
+        )
+    return Distribution(
+        model, matrix.shape, parts, mesh, row, col, part, row_owner, col_owner, float(seconds)
+    )
+
+
+def _assign(
+    row: Array,
+    col: Array,
+    shape: tuple[int, int],
+    parts: int,
+    mesh: tuple[int, int] | None,
+    model: str,
+    partitioner: Partitioner,
+) -> list[Array]:
+    """The part of each entry, the owners of the rows and of the columns, and the CPU time."""
+    start, (m, n) = time.process_time(), shape
     row_home, col_home = np.arange(m) % parts, np.arange(n) % parts  # the owners of empty lines
     if mesh is None:
-        part = _fine_grain(row, col, matrix.shape, parts, partitioner)
+        part = _fine_grain(row, col, shape, parts, partitioner)
     else:
         stripes = _stripes(row, col, m, mesh[0], model, partitioner)
         panels = _panels(row, col, n, stripes, mesh, partitioner)
@@ -83,12 +106,10 @@ def distribute(
     row_owner = balanced_owners(incidence(row, part, (m, parts)), row_home)
     holders = incidence(col, part, (n, parts))
     if model == "rowwise":
-        partitioner = replace(partitioner, metric="connectivity", imbalance=SENDING_IMBALANCE)
-        col_owner = message_owners(holders, col_home, partitioner)
+        col_owner = message_owners(holders, col_home, partitioner.seed)
     else:
         col_owner = balanced_owners(holders, col_home)
-    seconds = time.process_time() - start + partitioner.seconds_saved
-    return Distribution(model, (m, n), parts, mesh, row, col, part, row_owner, col_owner, seconds)
+    return [part, row_owner, col_owner, np.array(time.process_time() - start)]
 
 
 def _as_mesh(mesh: Any, parts: int, model: str) -> tuple[int, int] | None:

@@ -21,7 +21,7 @@ def balanced_owners(holders: sp.csr_array, fallback: Array) -> Array:
     return _owners(holders, np.full(holders.shape[0], -1, np.int32), fallback)
 
 
-def message_owners(holders: sp.csr_array, fallback: Array, partitioner: Partitioner) -> Array:
+def message_owners(holders: sp.csr_array, fallback: Array, seed: int) -> Array:
     """Owners that need few messages, by Uçar and Aykanat's communication hypergraph.
 
     Its vertices are the shared lines, weighing the λ_j − 1 words that their owner sends. Net p
@@ -37,6 +37,7 @@ def message_owners(holders: sp.csr_array, fallback: Array, partitioner: Partitio
         np.append(np.zeros(parts), spread[shared] - 1),
     )
     wanted = np.full(len(spread), -1, np.int32)
+    partitioner = Partitioner("connectivity", SENDING_IMBALANCE, seed)
     wanted[shared] = partitioner(graph, parts, anchored=True)[parts:]
     return _owners(holders, wanted, fallback)
 
@@ -54,21 +55,27 @@ def _owners(holders: sp.csr_array, wanted: Array, fallback: Array) -> Array:
     np.add.at(words, (owner[lines[sends]], holder[sends]), 1)
     rest = np.flatnonzero((owner < 0) & (spread > 0))
     rest = rest[np.argsort(-spread[rest], kind="stable")]
-    _assign(rest, ptr, holder, words, words.sum(axis=1), bool(sends.any()), owner)
+    limit = (1 + SENDING_IMBALANCE) * (spread[spread > 0] - 1).sum() / parts if sends.any() else 0.0
+    _assign(rest, ptr, holder, words, words.sum(axis=1), limit, owner)
     return np.where(spread > 0, owner, fallback).astype(np.int32)
 
 
 @kernel
 def _assign(
-    lines: Array, ptr: Array, holder: Array, words: Array, sent: Array, thrifty: bool, owner: Array
+    lines: Array, ptr: Array, holder: Array, words: Array, sent: Array, limit: float, owner: Array
 ) -> None:
-    """Give each line to the holder that sends least; if ``thrifty``, that adds fewest messages."""
+    """Give each line to the holder that adds the fewest messages, and then that sends least.
+
+    Those that have sent ``limit`` words come last, whatever messages they would save.
+    """
     for j in lines:
         best, fewest = -1, 0
         for k in range(ptr[j], ptr[j + 1]):
-            p, added = holder[k], 0
-            for other in range(ptr[j], ptr[j + 1] if thrifty else ptr[j]):
-                added += other != k and words[p, holder[other]] == 0
+            p, added = holder[k], len(sent)
+            if sent[p] < limit:
+                added = 0
+                for other in range(ptr[j], ptr[j + 1]):
+                    added += other != k and words[p, holder[other]] == 0
             if best < 0 or added < fewest or (added == fewest and sent[p] < sent[best]):
                 best, fewest = p, added
         owner[j] = best

@@ -1,13 +1,8 @@
-"""Mt-KaHyPar: deterministic, quiet, on one thread, and with its answers kept on disk."""
+"""Mt-KaHyPar: deterministic, quiet and on one thread."""
 
-import contextlib
 import functools
-import hashlib
-import importlib.metadata
 import itertools
 import tempfile
-import time
-import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,7 +11,6 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.extras import require
-from sparsebook.core.files import cache_directory, replacing
 from sparsebook.partition.hypergraph import Hypergraph, weight_limit
 
 METRICS = {"connectivity": "KM1", "cut-net": "CUT"}
@@ -60,14 +54,13 @@ r-fm-type=do_nothing
 """
 
 
-@dataclass
+@dataclass(frozen=True)
 class Partitioner:
-    """Partitions hypergraphs; ``seconds_saved`` is the CPU time that the cache has spared it."""
+    """Partitions hypergraphs under one metric, imbalance and seed."""
 
     metric: str
     imbalance: float
     seed: int
-    seconds_saved: float = 0.0
 
     def __call__(self, graph: Hypergraph, parts: int, *, anchored: bool = False) -> Array:
         """The part of each vertex. If ``anchored``, vertex p < ``parts`` is fixed in part p.
@@ -77,26 +70,6 @@ class Partitioner:
         count = len(graph.weights)
         if parts == 1 or count <= parts or len(graph.pins) == 0:
             return (np.arange(count) % parts).astype(np.int32)
-        path = cache_directory("partitions") / f"{self._key(graph, parts, anchored)}.npz"
-        unreadable = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
-        with contextlib.suppress(*unreadable), path.open("rb") as file, np.load(file) as kept:
-            labels = kept["labels"].astype(np.int32)
-            self.seconds_saved += float(kept["seconds"])
-            return labels
-        start = time.process_time()
-        labels = self._partition(graph, parts, anchored)
-        with contextlib.suppress(OSError), replacing(path) as scratch:  # the cache is optional
-            np.savez_compressed(scratch, labels=labels, seconds=time.process_time() - start)
-        return labels
-
-    def _key(self, graph: Hypergraph, parts: int, anchored: bool) -> str:
-        options = (parts, anchored, self.metric, self.imbalance, self.seed, _SETTINGS, _version())
-        digest = hashlib.sha256(repr((options, len(graph.ptr), len(graph.pins))).encode())
-        for array in (graph.ptr, graph.pins, graph.weights):
-            digest.update(array.data)
-        return digest.hexdigest()[:32]
-
-    def _partition(self, graph: Hypergraph, parts: int, anchored: bool) -> Array:
         library, session = _session()
         with tempfile.TemporaryDirectory() as folder:
             settings = Path(folder) / "settings.ini"
@@ -129,9 +102,3 @@ def _fitting(weights: Array, parts: int, imbalance: float) -> Array:
 def _session() -> tuple[Any, Any]:
     library = require("mtkahypar", "mpi")
     return library, library.initialize(1, False)
-
-
-@functools.cache
-def _version() -> str:
-    require("mtkahypar", "mpi")
-    return importlib.metadata.version("mtkahypar")
