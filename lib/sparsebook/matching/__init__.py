@@ -1,0 +1,6 @@
+"""Matchings of rows to columns that put large entries on the diagonal."""
+
+from sparsebook.matching.methods import match
+from sparsebook.matching.result import Matching
+
+__all__ = ["Matching", "match"]

@@ -1,0 +1,118 @@
+"""Matchings of all columns whose smallest magnitude is as large as possible.
+
+Each solver takes a square or tall matrix, and returns None if its columns cannot all be matched.
+The duals are masks: fewer lines than there are columns, which meet every entry above the
+bottleneck, and so prove that no better matching exists.
+"""
+
+import numpy as np
+
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.jit import kernel
+from sparsebook.matching.cardinality import cheap_matching, konig_cover, mc21, pothen_fan
+from sparsebook.matching.entries import matched_values
+from sparsebook.matching.pairs import SLICE, Pairs, Solution
+from sparsebook.matching.paths import Paths
+
+
+def widest_paths(A: Csc) -> Solution | None:
+    """BT (Duff and Koster, Section 5): one widest augmenting path a column."""
+    bound, cover = _upper_bound(A)
+    pairs = Pairs.empty(A.shape)
+    cheap_matching(_at_least(A, bound), pairs)
+    paths, u, v = _paths(A, pairs, bound)
+    roots: Array | None = pairs.free_columns()
+    while roots is not None and len(roots):
+        roots = paths.augment(roots, SLICE)
+    if roots is None:
+        return None
+    if -paths.bottleneck < bound:
+        cover = u == paths.bottleneck, v != paths.bottleneck
+    return Solution(pairs.row_of_col, *cover)
+
+
+def threshold_search(A: Csc) -> Solution | None:
+    """BT' (the same section): bisect on ε, running MC21 on the entries of at least ε."""
+    best = Pairs.empty(A.shape)
+    if mc21(A, best):
+        return None
+    bound, cover = _upper_bound(A)
+    candidates = np.abs(A.val)
+    candidates = candidates[candidates <= bound]
+    while True:
+        matched = np.abs(matched_values(A, best.row_of_col))
+        candidates = candidates[candidates > matched.min(initial=np.inf)]
+        if not len(candidates):
+            return Solution(best.row_of_col, *cover)
+        middle = len(candidates) // 2
+        epsilon = np.partition(candidates, middle)[middle]
+        large, trial = _at_least(A, epsilon), Pairs(best.row_of_col.copy(), best.col_of_row.copy())
+        trial.release((matched < epsilon).nonzero()[0])
+        if mc21(large, trial):
+            candidates, cover = candidates[candidates < epsilon], konig_cover(large, trial)
+        else:
+            best = trial
+
+
+def descending_threshold(A: Csc) -> Solution | None:
+    """Lower an upper bound on the bottleneck until the entries above it match every column.
+
+    Widest paths find how far it must fall; Pothen and Fan's search does the bulk of the matching.
+    """
+    bound, cover = _upper_bound(A)
+    pairs = Pairs.empty(A.shape)
+    if not pothen_fan(_at_least(A, bound), pairs):
+        return Solution(pairs.row_of_col, *cover)
+    paths, u, v = _paths(A, pairs, bound)
+    while (roots := paths.augment(pairs.free_columns(), A.nnz + 1)) is not None:
+        if not len(roots) or not pothen_fan(_at_least(A, -paths.bottleneck), pairs):
+            return Solution(pairs.row_of_col, u == paths.bottleneck, v != paths.bottleneck)
+    return None
+
+
+def _upper_bound(A: Csc) -> tuple[float, tuple[Array, Array]]:
+    """The least maximum of a line that must be matched, with the other lines as its proof."""
+    m, n = A.shape
+    row_max, col_max = np.zeros(m), np.empty(n)
+    _line_maxima(A.ptr, A.idx, A.val, row_max, col_max)
+    row_cover, col_cover = np.zeros(m, bool), np.zeros(n, bool)
+    by_row = m == n and row_max.min(initial=np.inf) < col_max.min(initial=np.inf)
+    maxima, cover = (row_max, row_cover) if by_row else (col_max, col_cover)
+    bound = float(maxima.min(initial=np.inf))
+    np.greater(maxima, bound, out=cover)
+    return bound, (row_cover, col_cover)
+
+
+def _paths(A: Csc, pairs: Pairs, bound: float) -> tuple[Paths, Array, Array]:
+    u, v = np.full(A.shape[0], np.inf), np.full(A.shape[1], np.inf)
+    return Paths(A.with_values(np.copysign(A.val, -1.0)), pairs, u, v, -bound), u, v
+
+
+def _at_least(A: Csc, threshold: float) -> Csc:
+    """The pattern of the entries with |a_ij| ≥ threshold."""
+    ptr, idx = np.zeros_like(A.ptr), np.empty_like(A.idx)
+    _select_large(A.ptr, A.idx, A.val, threshold, ptr, idx)
+    return Csc(A.shape, ptr, idx[: ptr[-1]], A.val[:0])
+
+
+@kernel
+def _line_maxima(ptr: Array, idx: Array, val: Array, row_max: Array, col_max: Array) -> None:
+    for j in range(len(col_max)):
+        largest = 0.0
+        for p in range(ptr[j], ptr[j + 1]):
+            i, x = idx[p], abs(val[p])
+            largest = x if x > largest else largest
+            row_max[i] = x if x > row_max[i] else row_max[i]
+        col_max[j] = largest
+
+
+@kernel
+def _select_large(
+    ptr: Array, idx: Array, val: Array, threshold: float, out_ptr: Array, out_idx: Array
+) -> None:
+    q = 0
+    for j in range(len(ptr) - 1):
+        for p in range(ptr[j], ptr[j + 1]):
+            out_idx[q] = idx[p]
+            q += abs(val[p]) >= threshold
+        out_ptr[j + 1] = q

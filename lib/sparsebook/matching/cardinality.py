@@ -1,0 +1,163 @@
+"""Maximum matchings of a pattern, by depth-first search with look-ahead, and König's cover."""
+
+import numpy as np
+
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.jit import kernel
+from sparsebook.matching.pairs import SLICE, Pairs
+
+
+def mc21(A: Csc, pairs: Pairs) -> int:
+    """Extend ``pairs`` to a maximum matching, one search a column (Duff and Koster, Figure 3.1).
+
+    Returns the number of columns that stay unmatched.
+    """
+    roots, work = pairs.free_columns(), _workspace(A)
+    done, stamp = 0, 1
+    while done < len(roots):
+        searched, stamp = _search(A.ptr, A.idx, *pairs, roots[done:], *work, stamp, 1, False, SLICE)
+        done += searched
+    return len(pairs.free_columns())
+
+
+def pothen_fan(A: Csc, pairs: Pairs) -> int:
+    """As ``mc21``, in phases whose searches share their marks, so that each phase is linear.
+
+    Alternate phases scan the columns backwards: the PF+ of Duff, Kaya and Uçar.
+    """
+    roots, work = pairs.free_columns(), _workspace(A)
+    phase, before = 1, -1
+    while len(roots) not in (0, before):
+        before = len(roots)
+        _search(A.ptr, A.idx, *pairs, roots, *work, phase, phase % 2 * 2 - 1, True, A.nnz + 1)
+        roots = roots[pairs.row_of_col[roots] < 0]
+        phase += 1
+    return len(roots)
+
+
+def cheap_matching(A: Csc, pairs: Pairs) -> None:
+    """Duff and Koster's start: match greedily, then augment along paths of three edges."""
+    _cheap_matching(A.ptr, A.idx, *pairs, A.ptr[:-1].copy())
+
+
+def konig_cover(A: Csc, pairs: Pairs) -> tuple[Array, Array]:
+    """Masks of rows and of columns, as many as a maximum matching has edges, that meet all entries.
+
+    The rows are those that alternating paths from unmatched columns reach; the columns are those
+    that they do not reach.
+    """
+    m, n = A.shape
+    row_cover, col_cover = np.zeros(m, bool), np.ones(n, bool)
+    _reach(A.ptr, A.idx, *pairs, row_cover, col_cover, np.empty(n, np.int32))
+    return row_cover, col_cover
+
+
+def _workspace(A: Csc) -> tuple[Array, Array, Array, Array]:
+    m, n = A.shape
+    return A.ptr[:-1].copy(), np.empty(n, np.int64), np.empty(n, np.int32), np.zeros(m, np.int32)
+
+
+@kernel
+def _search(
+    ptr: Array,
+    idx: Array,
+    row_of_col: Array,
+    col_of_row: Array,
+    roots: Array,
+    ahead: Array,
+    cursor: Array,
+    path: Array,
+    seen: Array,
+    stamp: int,
+    step: int,
+    share_marks: bool,
+    budget: int,
+) -> tuple[int, int]:
+    """Search from each root until ``budget`` rows are visited; return how many, and the stamp.
+
+    A matched row never becomes free again, so the look-ahead passes over each entry only once.
+    """
+    for r in range(len(roots)):
+        if budget <= 0:
+            return r, stamp
+        j, top = roots[r], 0
+        while top >= 0:
+            path[top] = j
+            p, end = ahead[j], ptr[j + 1]
+            while p < end and col_of_row[idx[p]] >= 0:
+                p += 1
+            ahead[j] = p
+            if p < end:
+                i = idx[p]
+                while top >= 0:
+                    j = path[top]
+                    col_of_row[i] = j
+                    i, row_of_col[j] = row_of_col[j], i
+                    top -= 1
+                stamp += not share_marks
+                break
+            cursor[top] = ptr[j] if step > 0 else end - 1
+            while top >= 0:  # go on to an unseen row, backtracking until there is one
+                j, p = path[top], cursor[top]
+                end = ptr[j + 1] if step > 0 else ptr[j] - 1
+                while p != end and seen[idx[p]] == stamp:
+                    p += step
+                if p != end:
+                    seen[idx[p]] = stamp
+                    cursor[top] = p + step
+                    j = col_of_row[idx[p]]
+                    top += 1
+                    budget -= 1
+                    break
+                top -= 1
+    return len(roots), stamp
+
+
+@kernel
+def _cheap_matching(
+    ptr: Array, idx: Array, row_of_col: Array, col_of_row: Array, ahead: Array
+) -> None:
+    for j in range(len(row_of_col)):
+        for p in range(ptr[j], ptr[j + 1]):
+            if col_of_row[idx[p]] < 0:
+                row_of_col[j], col_of_row[idx[p]] = idx[p], j
+                break
+    for j in range(len(row_of_col)):
+        if row_of_col[j] >= 0:
+            continue
+        for p in range(ptr[j], ptr[j + 1]):
+            k = col_of_row[idx[p]]
+            q = ahead[k]
+            while q < ptr[k + 1] and col_of_row[idx[q]] >= 0:
+                q += 1
+            ahead[k] = q
+            if q < ptr[k + 1]:
+                row_of_col[k], col_of_row[idx[q]] = idx[q], k
+                row_of_col[j], col_of_row[idx[p]] = idx[p], j
+                break
+
+
+@kernel
+def _reach(
+    ptr: Array,
+    idx: Array,
+    row_of_col: Array,
+    col_of_row: Array,
+    row_cover: Array,
+    col_cover: Array,
+    queue: Array,
+) -> None:
+    head, tail = 0, 0
+    for j in range(len(row_of_col)):
+        if row_of_col[j] < 0:
+            queue[tail] = j
+            tail += 1
+    while head < tail:
+        j = queue[head]
+        head += 1
+        col_cover[j] = False
+        for p in range(ptr[j], ptr[j + 1]):
+            if not row_cover[idx[p]]:
+                row_cover[idx[p]] = True
+                queue[tail] = col_of_row[idx[p]]
+                tail += 1
