@@ -76,10 +76,16 @@ def read_vector(path: str | os.PathLike[str], *, decimal: str | None = None) -> 
     array([[ 1.5 ,  2.  ],
            [-3.  ,  0.25]])
     """
-    B = _read(as_path(path), "b", as_choice(decimal, (None, ".", ","), "decimal"))
+    B = read_columns(path, as_choice(decimal, (None, ".", ","), "decimal"))
+    return B.ravel() if 1 in B.shape else B
+
+
+def read_columns(path: str | os.PathLike[str], decimal: str | None = None) -> Array:
+    """What ``read_vector`` reads, in the two dimensions that the file gives it."""
+    B = _read(as_path(path), "b", decimal)
     m, k = B.shape
     require_memory(m * k * B.dtype.itemsize, f"{path} as a dense {m} x {k} array")
-    return B.toarray().ravel() if 1 in B.shape else np.ascontiguousarray(B.toarray())
+    return B.toarray(order="C")
 
 
 def _read(path: Path, wanted: str, decimal: str | None) -> sp.csc_array:

@@ -25,7 +25,7 @@ _MARKS = {
 }
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\xa0": " ", "\u202f": " "}
 _NEWLINE, _SPACE, _TAB, _PERCENT, _HASH = b"\n \t%#"
-_PLUS, _MINUS, _POINT, _ZERO, _NINE, _D, _E = b"+-.09de"
+_PLUS, _MINUS, _POINT, _ZERO, _NINE, _D, _E, _A, _Z = b"+-.09deAZ"
 _LOWER_CASE = 32
 _SCIENTIFIC = re.compile(rb"[+-]?\d?\.\d+[eEdD]?[+-]\d\d+")
 
@@ -104,7 +104,10 @@ class Numbers:
 
 
 def read_numbers(text: bytes, label: str, first_line: int = 1) -> Numbers:
-    """All numbers in ``text``, between blanks. A comment runs from % or # to the line's end."""
+    """All numbers in ``text``, between blanks.
+
+    A comment runs from % or # to the end of its line, but #N/A and #DIV/0! are not comments.
+    """
     if not text.endswith(b"\n"):
         _check_last_number(text, label, first_line)
         text += b"\n"
@@ -152,7 +155,7 @@ def _rewrite(text: Array, out: Array, widths: Array) -> tuple[int, int]:
             line, p = line + 1, p + 1
         elif c in (_SPACE, _TAB):
             p += 1
-        elif c in (_PERCENT, _HASH):
+        elif c == _PERCENT or (c == _HASH and not _A <= text[p + 1] <= _Z):
             while text[p] != _NEWLINE:
                 p += 1
         else:
