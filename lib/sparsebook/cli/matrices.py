@@ -1,0 +1,225 @@
+"""The commands ``solve``, ``scale``, ``match`` and ``info``."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sparsebook as sb
+from sparsebook.cli.console import Fields, add_command, check_outputs, given, stage
+from sparsebook.core.errors import InputError, SingularMatrixError
+from sparsebook.core.files import replacing
+
+_HOPELESS = 1e-8  # a backward error above this is a failure, and not just a warning
+
+
+def add_commands(subparsers: Any) -> None:
+    """Add the four commands, each of which starts from a matrix."""
+    for add in (_add_solve, _add_scale, _add_match, _add_info):
+        add(subparsers).add_argument(
+            "file",
+            metavar="FILE",
+            help="a Matrix Market, Harwell-Boeing, Rutherford-Boeing, .mat, .npz or .tar.gz file, "
+            "compressed or not, or a SuiteSparse collection name such as HB/west0989",
+        )
+
+
+def _add_solve(subparsers: Any) -> argparse.ArgumentParser:
+    example = "sparsebook solve A.mtx --rhs b.csv -o x.mtx"
+    parser = add_command(subparsers, solve, "solve A x = b", example)
+    add = parser.add_argument
+    add("--rhs", metavar="FILE", help="right-hand sides: plain text, CSV or a matrix format")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark in --rhs: . or ,")
+    add("-o", "--output", type=Path, metavar="FILE", help="write x as Matrix Market")
+    methods = ["auto", "cholesky", "ldlt", "lu"]
+    add("--method", choices=methods, default="auto", help="the factorization (default: auto)")
+    add("--ordering", help="auto (default), amd, metis, spectral, matching or natural")
+    add("--threads", type=int, metavar="N", help="default: every core")
+    add("--memory-limit", type=float, metavar="GB", help="default: the memory that is available")
+    return parser
+
+
+def _add_scale(subparsers: Any) -> argparse.ArgumentParser:
+    example = "sparsebook scale HB/west0989 --method hungarian -o scaled.mtx"
+    parser = add_command(subparsers, scale, "scale the rows and columns of a matrix", example)
+    add = parser.add_argument
+    add(
+        "--method",
+        help="ruiz (default), newton, sinkhorn, bunch, curtis-reid, hungarian, auction or "
+        "approximate",
+    )
+    add("--norm", type=float, metavar="P", help="for ruiz: inf (default), 1, 2 or any p >= 1")
+    add("--tol", type=float, help="the tolerance of an iterative method")
+    add("--max-iter", type=int, metavar="N", help="the most sweeps of an iterative method")
+    add("-o", "--output", type=Path, metavar="FILE", help="write the scaled matrix")
+    add("--row", type=Path, metavar="FILE", help="write the row factors")
+    add("--col", type=Path, metavar="FILE", help="write the column factors")
+    return parser
+
+
+def _add_match(subparsers: Any) -> argparse.ArgumentParser:
+    example = "sparsebook match HB/west0989 --objective bottleneck -o permuted.mtx"
+    parser = add_command(subparsers, match, "permute large entries to the diagonal", example)
+    add = parser.add_argument
+    add("--objective", help="product (default), sum, cardinality, bottleneck or bottleneck-ratio")
+    add("--method", help="auto (default) is exact; auction and approximate are for the product")
+    add("-o", "--output", type=Path, metavar="FILE", help="write the permuted matrix")
+    add(
+        "--matching",
+        type=Path,
+        metavar="FILE",
+        help="write each column's row, counting from 1; 0 means unmatched",
+    )
+    return parser
+
+
+def _add_info(subparsers: Any) -> argparse.ArgumentParser:
+    return add_command(subparsers, info, "describe a matrix", "sparsebook info A.rua --json")
+
+
+def solve(arguments: argparse.Namespace) -> Fields:
+    """Solve A x = b by a multifrontal factorization with iterative refinement. Without --rhs, b is
+    A times a vector of ones, and the error against that known solution is reported."""
+    write = _writer([arguments.output], [arguments.file, arguments.rhs])
+    A = _read(arguments.file)
+    b = _right_hand_side(A, arguments)
+    options = given(arguments, "ordering", "threads")
+    if arguments.memory_limit is not None:
+        options["memory_limit"] = _gigabytes(arguments.memory_limit)
+    factorize = getattr(sb, "factorize" if arguments.method == "auto" else arguments.method)
+    with stage("factorizing"), _counting_from_zero():
+        factor = factorize(A, **options)
+    with stage("solving"):
+        x = factor.solve(b)
+        backward_error = factor.backward_error(x, b)
+    if not backward_error <= _HOPELESS:
+        raise SingularMatrixError(f"no solution was found (backward error {backward_error:.1e})")
+    write(x)
+    return _sizes(A, arguments) | {
+        "right_hand_sides": 1 if b.ndim == 1 else b.shape[1],
+        "factorization": factor.kind,
+        "reason": factor.reason or None,
+        "ordering": factor.analysis.ordering,
+        "factor_entries": factor.stats.factor_entries,
+        "delayed_pivots": factor.stats.delayed_pivots,
+        "inertia": None if factor.kind == "lu" else tuple(factor.inertia),
+        "backward_error": backward_error,
+        "forward_error": abs(x - 1).max(initial=0) if arguments.rhs is None else None,
+        "output": arguments.output,
+    }
+
+
+def scale(arguments: argparse.Namespace) -> Fields:
+    """Find positive factors such that diag(row) A diag(col) is well scaled. Files are written as
+    Matrix Market."""
+    write = _writer([arguments.output, arguments.row, arguments.col], [arguments.file])
+    A = _read(arguments.file)
+    with stage("scaling"):
+        s = sb.scale(A, **given(arguments, "method", "norm", "tol", "max_iter"))
+        scaled = s.apply(A)
+    write(scaled, s.row, s.col)
+    return _sizes(A, arguments) | {
+        "method": s.method,
+        "iterations": s.iterations,
+        "converged": s.converged,
+        "magnitudes_before": _range(A.data),
+        "magnitudes_after": _range(scaled.data),
+        "row_factors": _range(s.row),
+        "column_factors": _range(s.col),
+        "output": arguments.output,
+    }
+
+
+def match(arguments: argparse.Namespace) -> Fields:
+    """Find a maximum matching of rows to columns that is best for an objective, and the
+    permutation that puts it on the diagonal. Files are written as Matrix Market."""
+    write = _writer([arguments.output, arguments.matching], [arguments.file])
+    A = _read(arguments.file)
+    with stage("matching"):
+        m = sb.match(A, **given(arguments, "objective", "method"))
+    permuted = A[m.permutation][:, m.col_permutation]
+    write(permuted, m.row_of_col + 1)
+    return _sizes(A, arguments) | {
+        "objective": m.objective,
+        "method": m.method,
+        "exact": m.exact,
+        "size": m.size,
+        "log_product" if m.objective == "product" else "value": m.value,
+        "diagonal_magnitudes": _range(permuted.diagonal()),
+        "output": arguments.output,
+    }
+
+
+def info(arguments: argparse.Namespace) -> Fields:
+    """Print the size, symmetry, structural rank and range of magnitudes of a matrix."""
+    from sparsebook.data.summary import summarize
+
+    A = _read(arguments.file)
+    with stage("examining"):
+        is_square = A.shape[0] == A.shape[1]
+        return {
+            "matrix": arguments.file,
+            **summarize(A),
+            "structural_symmetry": sb.structural_symmetry(A) if is_square else None,
+            "structural_rank": sb.match(A, "cardinality").size,
+        }
+
+
+def _read(source: str) -> Any:
+    from sparsebook.data.sources import open_matrix
+
+    with stage(f"reading {source}"):
+        return open_matrix(source)
+
+
+def _right_hand_side(A: Any, arguments: argparse.Namespace) -> Any:
+    if arguments.rhs is None:
+        return A.sum(axis=1)
+    b = sb.read_vector(arguments.rhs, decimal=arguments.decimal)
+    if A.shape[0] == 1 and b.ndim == 1 and len(b) > 1:
+        b = b[None]
+    if len(b) != A.shape[0]:
+        raise InputError(f"{arguments.rhs} has {len(b)} rows, but the matrix has {A.shape[0]}")
+    return b
+
+
+def _gigabytes(amount: float) -> int:
+    from sparsebook.core.checks import as_number
+
+    return int(1e9 * as_number(amount, "--memory-limit", 1e-9, 1e9))
+
+
+@contextmanager
+def _counting_from_zero() -> Iterator[None]:
+    """Files count rows from 1, so a message that names one must say that it does not."""
+    try:
+        yield
+    except sb.NotPositiveDefiniteError as error:
+        raise InputError(f"{error} (rows count from 0; try --method ldlt)") from None
+
+
+def _writer(outputs: list[Path | None], inputs: list[str | None]) -> Callable[..., None]:
+    """Check the outputs now. The function that is returned replaces all of them, or none."""
+    from sparsebook.data.writing import as_target
+
+    targets = [output and as_target(output) for output in outputs]
+    check_outputs(targets, inputs)
+
+    def write(*contents: Any) -> None:
+        with stage("writing"), ExitStack() as stack:
+            for target, content in zip(targets, contents, strict=True):
+                if target is not None:
+                    sb.write_matrix(stack.enter_context(replacing(target)), content)
+
+    return write
+
+
+def _sizes(A: Any, arguments: argparse.Namespace) -> Fields:
+    return {"matrix": arguments.file, "rows": A.shape[0], "columns": A.shape[1], "entries": A.nnz}
+
+
+def _range(values: Any) -> tuple[float, float] | None:
+    """The least and the greatest magnitude that is not zero."""
+    magnitudes = abs(values[values != 0])
+    return (magnitudes.min(), magnitudes.max()) if magnitudes.size else None
