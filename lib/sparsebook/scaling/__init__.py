@@ -2,6 +2,10 @@
 
 from sparsebook.core.lazy import lazy_exports
 
-_EXPORTS = {"Scaling": "sparsebook.scaling.result", "scale": "sparsebook.scaling.methods"}
+_EXPORTS = {
+    "Scaling": "sparsebook.scaling.result",
+    "equalize": "sparsebook.scaling.matching_based",
+    "scale": "sparsebook.scaling.methods",
+}
 __all__ = sorted(_EXPORTS)
 __getattr__, __dir__ = lazy_exports(__name__, _EXPORTS)

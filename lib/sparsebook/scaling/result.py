@@ -1,6 +1,7 @@
 """The result that every scaling method returns."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.sparse as sp
@@ -8,6 +9,9 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import InputError
+
+if TYPE_CHECKING:
+    from sparsebook.matching.result import Matching
 
 LOG_LIMIT = 708.0
 """Factors lie within exp(±LOG_LIMIT), so that they and their reciprocals are normal numbers."""
@@ -29,6 +33,8 @@ class Scaling:
         Whether the method reached its goal.
     history : ndarray
         The error that each iteration found; empty for direct methods.
+    matching : Matching or None
+        The matching that a matching-based scaling comes from.
     """
 
     row: Array
@@ -37,6 +43,7 @@ class Scaling:
     iterations: int
     converged: bool
     history: Array = field(default_factory=lambda: np.empty(0))
+    matching: "Matching | None" = None
 
     def apply(self, A: MatrixLike) -> sp.csc_array:
         """``diag(row) @ A @ diag(col)``, as a new matrix with the pattern of ``A``.
