@@ -23,6 +23,7 @@ VECTOR, BLOCK = [1.5, -2, 300], [[1.5, 4], [-2, 5], [300, 6]]
         ("1.5,\n-2,\n300,\n,\n", VECTOR),
         ("1,5;\n-2;\n300;\n", VECTOR),
         ('"1,5"\n-2\n300\n', VECTOR),
+        ('"1,500.5"\n"12,345"\n', [1500.5, 12345]),
         (",0\n0,1.5\n1,-2\n2,300\n", VECTOR),
         ('"","x"\n"1",1.5\n"2",-2\n"3",300\n', VECTOR),
         ("\t1.5\n\t-2\n\t300\n", VECTOR),
@@ -59,6 +60,9 @@ def test_an_ambiguous_comma_needs_the_option(tmp_path, text, with_point, with_co
     [
         ("title\n", "holds no numbers"),
         ("nan\n1\n", "line 1: 'nan'"),
+        ("about 1.5\n2\n", "line 1: 'about 1.5' is not a number"),
+        ("b\n(2)\n\n3\n", "line 2: .*is not a number"),
+        ('b\n1\n""\n3\n', "line 3: a value is missing"),
         ("1.O\n2\n", "line 1: '1.O'"),
         ("1\n#DIV/0!\n2\n", "line 2: '#DIV/0!'"),
         ("#N/A\n1\n", "line 1: '#N/A'"),

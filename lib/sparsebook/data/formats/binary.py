@@ -138,7 +138,7 @@ def _checked(A: Any, label: str) -> sp.csc_array:
     if A.ndim < 2:
         A = A.reshape(-1, 1)
     if A.ndim == 2:
-        require_room(A.shape, A.size if sp.issparse(A) else np.count_nonzero(A), label)
+        require_room(A.shape, A.size if sp.issparse(A) else int(np.count_nonzero(A)), label)
     try:
         return as_matrix(A, keep_zeros=True).to_scipy()
     except InputError as error:

@@ -58,7 +58,7 @@ def read_harwell_boeing(text: bytes, label: str, *, right_hand_side: bool) -> sp
 
 def _read_header(cards: Cards, found: re.Match[bytes]) -> _Header:
     label, (_, line) = cards.label, cards.line("header")
-    field, structure, storage = found["type"].decode().lower()
+    field, structure, storage = map(chr, found["type"].lower())
     m, n, entries = map(int, found["sizes"].split()[:3])
     symmetry, width = _SYMMETRIES.get(structure, "general"), _VALUE_WIDTHS[field]
     if storage == "e":

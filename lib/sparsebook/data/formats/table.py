@@ -11,6 +11,7 @@ _VALUE = re.compile(
     r"""[\s"']*([+-]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|null)\b|#[A-Z/0]+[!?A])""", re.I
 )
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # #DIV/0! is a spreadsheet's failed value
+_SPOILT_VALUE = re.compile(r"\d\.\d|^\W*\d[\W\d]*$")
 _ONE_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _CHOOSE = "say which the decimal mark is, with decimal='.' or ',' (--decimal in the command)"
@@ -22,7 +23,9 @@ def read_table(text: bytes, label: str, decimal: str | None) -> Array:
     A first column with no heading beside one that has a heading is an index, and is left out.
     """
     lines = ["" if _COMMENT.match(line) else line for line in text.decode().split("\n")]
-    has_index = _remove_headings(lines)
+    if '""' in lines:  # how pandas writes a missing value in a single column
+        raise line_error(label, lines.index('""') + 1, "a value is missing")
+    has_index = _remove_headings(lines, label)
     body = "\n".join(lines)
     if any(mark in body for mark in ',;"') or has_index or re.search(r"(?m)^\t|\t *\t", body):
         rows = _split(lines, _delimiter(lines, body, label, decimal), label)
@@ -37,15 +40,19 @@ def read_table(text: bytes, label: str, decimal: str | None) -> Array:
     return numbers.rows(width, f"{width} on each line, as on the first")
 
 
-def _remove_headings(lines: list[str]) -> bool:
+def _remove_headings(lines: list[str], label: str) -> bool:
     """Blank out the lines above the numbers. Returns whether the first column is an index."""
+    last = 0, ""
     for k, line in enumerate(lines):
         if re.match(r'(""|)[,;]"?(0"?($|[,;]"?1\b)|[^\W\d])', line.strip()):
             lines[k] = ""
             return True
         if any(_VALUE.match(cell) for cell in re.split(r"[,;\t]", line, maxsplit=1)):
             break
-        lines[k] = ""
+        last, lines[k] = (k + 1, line) if line.strip() else last, ""
+    if _SPOILT_VALUE.search(last[1]):
+        cause = f"{last[1][:60]!r} is not a number; if it is a heading, put '# ' before it"
+        raise line_error(label, last[0], cause)
     return False
 
 
@@ -95,6 +102,8 @@ def _resolve_commas(rows: list[list[str]], body: str, label: str, decimal: str |
     """A comma inside a cell is a decimal mark, unless it may separate thousands."""
     cells = [(k, cell) for k, row in enumerate(rows, 1) for cell in row if "," in cell]
     may_group = all(_THOUSANDS.fullmatch(cell) for _, cell in cells)
+    if decimal is None and may_group and any("." in cell for _, cell in cells):
+        decimal = "."
     if decimal is None and may_group:
         k, cell = cells[0]
         raise line_error(label, k, f"the comma in {cell!r} may mark thousands; {_CHOOSE}")

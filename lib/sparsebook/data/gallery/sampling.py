@@ -12,8 +12,8 @@ from sparsebook.core.errors import InputError, LimitError
 from sparsebook.core.jit import inner, kernel
 from sparsebook.core.machine import available_memory
 
-BOUNDARIES = ("edge", "reflect", "wrap", "zero")
-_EDGE, _REFLECT, _WRAP = range(3)
+BOUNDARIES = ("edge", "reflect", "wrap", "zero", "unknown")
+_EDGE, _REFLECT, _WRAP, _ZERO, _UNKNOWN = range(5)
 _SAMPLES_AT_ONCE = 1 << 18
 _BYTES_AN_ENTRY = 24  # an index and a value, in a strip and again in the whole
 _FAR = 1e15  # positions are held within this, where floor() still fits an integer
@@ -101,6 +101,7 @@ def _deposit(
     """Add up each pixel's samples; ``slot[j]`` is where column j was last stored."""
     end, shift = 0, 0.0 if bilinear else 0.5
     for i in range(u.shape[1]):
+        has_left = False
         for s in range(u.shape[0]):
             x, y = min(max(u[s, i], -_FAR), _FAR), min(max(v[s, i], -_FAR), _FAR)
             left, top = int(np.floor(x + shift)), int(np.floor(y + shift))
@@ -110,6 +111,7 @@ def _deposit(
                 share = weight[s, i] * (fx if dx else 1 - fx) * (fy if dy else 1 - fy)
                 column, row = _inside(left + dx, width, rule), _inside(top + dy, height, rule)
                 if share == 0 or column < 0 or row < 0:
+                    has_left |= share != 0
                     continue
                 j = row * width + column
                 if ptr[i] <= slot[j] < end and idx[slot[j]] == j:
@@ -117,4 +119,6 @@ def _deposit(
                 else:
                     slot[j], idx[end], val[end] = end, j, share
                     end += 1
+        if has_left and rule == _UNKNOWN:
+            end = int(ptr[i])
         ptr[i + 1] = end
