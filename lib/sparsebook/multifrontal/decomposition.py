@@ -1,0 +1,130 @@
+"""The numbers of a factorization: (R A C)[rows][:, columns] = L D U."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import kernel
+from sparsebook.multifrontal.engine import Engine
+from sparsebook.multifrontal.pivots import Pivots
+from sparsebook.multifrontal.triangle import Triangle, pivoted_triangle, unpivoted_triangle
+from sparsebook.scaling.result import Scaling
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Factors:
+    """A factorization as SciPy arrays.
+
+    With ``B = diag(row_scale) @ A @ diag(col_scale)``, ``B[row_permutation][:, col_permutation]``
+    is ``L @ D @ U``. For Cholesky and LDLᵀ, ``U`` is ``L.T``. ``D`` is the identity except for
+    LDLᵀ, and ``L`` has a unit diagonal except for Cholesky.
+    """
+
+    L: sp.csc_array
+    D: sp.csc_array
+    U: sp.csr_array
+    row_permutation: Array
+    col_permutation: Array
+    row_scale: Array
+    col_scale: Array
+
+    def __repr__(self) -> str:
+        return f"Factors(order {self.L.shape[0]}, {self.L.nnz:,} entries in L)"
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """L with the rows' order and scale, or Uᵀ with the columns'. The scale is in that order."""
+
+    triangle: Triangle
+    order: Array
+    scale: Array | None
+
+    def forward(self, b: Array) -> Array:
+        """L⁻¹ P R b, for a block of columns."""
+        y = b.take(self.order, axis=0)
+        if self.scale is not None:
+            y *= self.scale[:, None]
+        self.triangle.forward(y)
+        return y
+
+    def backward(self, y: Array) -> Array:
+        """R Pᵀ L⁻ᵀ y, for a block of columns that is overwritten."""
+        self.triangle.backward(y)
+        if self.scale is not None:
+            y *= self.scale[:, None]
+        return self.unpermuted(y)
+
+    def unpermuted(self, y: Array) -> Array:
+        """Pᵀ y."""
+        x = np.empty_like(y)
+        x[self.order] = y
+        return x
+
+    def factors(self) -> Array:
+        """The scale in the matrix's own order."""
+        return np.ones(len(self.order)) if self.scale is None else self.unpermuted(self.scale)
+
+
+class Decomposition:
+    """What an engine computed. ``matched_rows`` is the row permutation made before it ran."""
+
+    def __init__(self, engine: Engine, scaling: Scaling | None, matched_rows: Array | None) -> None:
+        analysis, numbers = engine.analysis, engine.pivots.reshape(-1, 2)
+        self._has_middle = engine.kind == "ldlt"  # the other kinds keep their pivots in a triangle
+        if engine.has_pivoting:
+            parts = [pivoted_triangle(engine, side) for side in range(engine.sides)]
+            numbers = numbers.take(parts[-1][1], axis=0)
+        else:
+            parts = [(unpivoted_triangle(engine, np.arange(analysis.nodes)), np.arange(analysis.n))]
+        sides = []
+        for side, (triangle, labels) in enumerate(parts):
+            order = analysis.permutation[labels]
+            if side == 0 and matched_rows is not None:
+                order = matched_rows[order]
+            scale = None if scaling is None else (scaling.row, scaling.col)[side][order]
+            sides.append(Side(triangle, order, scale))
+        self.lower, self.upper = sides[0], sides[-1]
+        self.pivots = Pivots(numbers[:, 0].copy(), numbers[:, 1] if self._has_middle else None)
+        self.perturbed = int(np.count_nonzero(numbers[:, 1])) if engine.kind == "lu" else 0
+
+    def substitute(self, b: Array, transposed: bool = False) -> Array:
+        """A⁻¹ b or A⁻ᵀ b, for a block of columns."""
+        first, second = (self.upper, self.lower) if transposed else (self.lower, self.upper)
+        y = first.forward(b)
+        if self._has_middle:
+            self.pivots.solve(y)
+        return second.backward(y)
+
+    def slogdet(self) -> tuple[float, float]:
+        """The sign and logarithm of det A."""
+        sign, logarithm = self.pivots.slogdet()
+        for side in (self.lower, self.upper):
+            if side.scale is not None:
+                logarithm -= float(np.log(side.scale).sum())
+            if self.lower is not self.upper:
+                sign *= _sign(side.order.copy())
+        return sign, logarithm
+
+    def explicit(self) -> Factors:
+        """Copies of the parts."""
+        lower, upper, n = self.lower, self.upper, len(self.lower.order)
+        L = lower.triangle.to_scipy(n)
+        U = (L if upper is lower else upper.triangle.to_scipy(n)).T
+        D = (self.pivots if self._has_middle else Pivots(np.ones(n))).to_scipy()
+        orders = lower.order.copy(), upper.order.copy()
+        return Factors(L, D, U, *orders, lower.factors(), upper.factors())
+
+
+@kernel
+def _sign(permutation: Array) -> int:
+    """Sorts the permutation by exchanges, and counts them."""
+    sign = 1
+    for i in range(len(permutation)):
+        while permutation[i] != i:
+            j = permutation[i]
+            permutation[i], permutation[j] = permutation[j], j
+            sign = -sign
+    return sign

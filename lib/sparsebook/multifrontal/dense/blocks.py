@@ -1,0 +1,132 @@
+"""The block operations of a front, cut into chunks that different threads can take.
+
+A front of order m with k candidate pivots is kept in two parts. Its first k columns are an m x k
+rectangle, which becomes part of the factor where it lies. The rest is the lower triangle of the
+update matrix, *packed* as rectangular panels of ``PANEL`` columns that start at the diagonal.
+A leading dimension of -k stands for that layout. Entries above a diagonal are scratch.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sparsebook.core.blas import PLAIN, TRANSPOSED, at, gemm
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import inner
+from sparsebook.multifrontal.dense.addresses import indices, reals
+from sparsebook.multifrontal.dense.tiles import ASSIGN, SOLVE, SUBTRACT, WIDTH, strip
+from sparsebook.multifrontal.dense.vectors import clear
+
+PANEL = 256
+PRODUCT, SUBSTITUTE, EXTEND, CLEAR = range(4)
+
+_PRODUCT_ROWS = 768
+_SUBSTITUTE_ROWS = 96
+_EXTEND_COLUMNS = 64
+_CLEAR_ENTRIES = 1 << 18
+_TILE_ROWS, _TILE_DEPTH = 36, 64  # a block of A that stays in the first-level cache
+_BLAS_SIDE = 96  # BLAS repays its packing when no side of a product is shorter
+
+
+@inner
+def packed_column(order: int, j: int) -> int:
+    """Entry (i, j) of a packed triangle is at ``packed_column(order, j) + i``."""
+    top = j - j % PANEL
+    return top * (2 * order + PANEL - top) // 2 + (j - top) * (order - top) - top
+
+
+@inner
+def packed_size(order: int) -> int:
+    """The entries that a packed triangle occupies."""
+    return packed_column(order, order - 1) + order if order else 0
+
+
+@inner
+def chunk_count(operation: int, m: int, n: int, k: int) -> int:
+    """How many chunks ``perform`` makes of an operation."""
+    if operation == PRODUCT:
+        return -(-n // PANEL) * (1 - (min(n, PANEL) - m) // _PRODUCT_ROWS)
+    if operation == SUBSTITUTE:
+        return -(-m // _SUBSTITUTE_ROWS)
+    if operation == EXTEND:
+        return -((k - n) // _EXTEND_COLUMNS)
+    return -(-m // _CLEAR_ENTRIES)
+
+
+@inner
+def perform(
+    operation: int, chunk: int, c: Any, ldc: int, a: Any, b: Any, ld: int, m: int, n: int, k: int
+) -> None:
+    """One chunk of an operation on the matrices at the addresses ``c``, ``a`` and ``b``.
+
+    PRODUCT     C -= A Bᵀ on the lower trapezoid of m x n, with inner dimension k. A packed C is
+                overwritten with -A Bᵀ.
+    SUBSTITUTE  C = C A⁻ᵀ, for C of m x n and a lower triangle A.
+    EXTEND      Columns k to n of the packed triangle A of order ``ld`` are added to C of order m,
+                row i going to row ``b[i]``. The first row of a packed C has the number ``-ldc``.
+    CLEAR       The first m entries of C become zero.
+    """
+    if operation == PRODUCT:
+        _product(chunk, reals(c), ldc, reals(a), reals(b), ld, m, n, k)
+    elif operation == SUBSTITUTE:
+        top = chunk * _SUBSTITUTE_ROWS
+        rows, part, triangle = min(_SUBSTITUTE_ROWS, m - top), at(reals(c), top), reals(a)
+        for j in range(0, n, WIDTH):
+            width = min(WIDTH, n - j)
+            strip(SOLVE, rows, width, at(part, j * ldc), ldc, part, ldc, at(triangle, j), ld, j)
+    elif operation == EXTEND:
+        start = k + chunk * _EXTEND_COLUMNS
+        _extend(reals(c), ldc, reals(a), indices(b), ld, m, start, min(n, start + _EXTEND_COLUMNS))
+    else:
+        start = chunk * _CLEAR_ENTRIES
+        clear(at(reals(c), start), min(_CLEAR_ENTRIES, m - start))
+
+
+@inner
+def _product(
+    chunk: int, c: Array, ldc: int, a: Array, b: Array, ld: int, m: int, n: int, k: int
+) -> None:
+    """A panel is cut into rectangles below its diagonal block and, last, that block."""
+    pieces = 1 - (min(n, PANEL) - m) // _PRODUCT_ROWS
+    panel, piece = chunk // pieces, chunk % pieces
+    left = panel * PANEL
+    width = min(PANEL, n - left)
+    top, bottom = left, left + width
+    if piece < pieces - 1:
+        below = m - bottom
+        parts = -(-below // _PRODUCT_ROWS)
+        if piece >= parts:
+            return
+        top, bottom = bottom + below * piece // parts, bottom + below * (piece + 1) // parts
+    mode, origin = SUBTRACT, left * ldc
+    if ldc < 0:
+        mode, origin, ldc = ASSIGN, packed_column(m, left), m - left
+    if top > left and min(bottom - top, width, k) >= _BLAS_SIDE:
+        keep, out = 1.0 if mode == SUBTRACT else 0.0, at(c, origin + top)
+        rows = bottom - top
+        gemm(
+            PLAIN, TRANSPOSED, rows, width, k, -1.0, at(a, top), ld, at(b, left), ld, keep, out, ldc
+        )
+        return
+    for t in range(0, max(k, 1), _TILE_DEPTH):
+        depth = min(_TILE_DEPTH, k - t)
+        for start in range(top, bottom, _TILE_ROWS):
+            stop = min(bottom, start + _TILE_ROWS)
+            for j in range(left, min(left + width, stop), WIDTH):
+                i, columns = max(start, j), min(WIDTH, left + width - j)
+                out = at(c, origin + (j - left) * ldc + i)
+                x, y = at(a, i + t * ld), at(b, j + t * ld)
+                strip(mode, stop - i, columns, out, ldc, x, ld, y, ld, depth)
+        mode = SUBTRACT
+
+
+@inner
+def _extend(
+    c: Array, ldc: int, update: Array, places: Array, order: int, m: int, start: int, stop: int
+) -> None:
+    for j in range(start, stop):
+        source = packed_column(order, j)
+        place = np.int64(places[j])
+        target = place * ldc if ldc > 0 else packed_column(m, place + ldc) + ldc
+        for i in range(j, order):
+            c[target + np.int64(places[i])] += update[source + i]

@@ -1,0 +1,128 @@
+"""LDLᵀ elimination of a front, with 1 x 1 and 2 x 2 pivots that keep |L| <= 1 / threshold."""
+
+from sparsebook.core.blas import at
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import inner
+from sparsebook.multifrontal.dense.addresses import address
+from sparsebook.multifrontal.dense.blocks import PRODUCT
+from sparsebook.multifrontal.dense.pivoting import (
+    current_column,
+    place_of_largest,
+    should_close,
+    swap_closed_rows,
+    swap_rows,
+    vacate,
+)
+from sparsebook.multifrontal.dense.team import share
+from sparsebook.multifrontal.dense.vectors import add_multiple, clear, largest, multiple
+
+
+@inner
+def eliminate_ldlt(
+    labels: Array,
+    work: Array,
+    m: int,
+    k: int,
+    j: int,
+    threshold: float,
+    negligible: float,
+    pivots: Array,
+    board: Array,
+) -> int:
+    """Eliminate all candidates that pass, trying them in turn from j. Returns how many did.
+
+    The front follows its k ``labels``. ``work`` receives L D (m x k), and has k places more.
+    ``pivots[2 * label]`` receives D's diagonal, and the next place its subdiagonal.
+    """
+    front, origins = at(labels, k), at(work, m * k)
+    start = p = failures = 0
+    while failures < k - p:
+        j = j if p <= j < k else p
+        size, other = _try_pivot(front, work, m, k, start, p, j, threshold, negligible)
+        failures = 0 if size else failures + 1
+        for place in range(p, p + size):
+            origin = j if place == p else (j if other == p else other)
+            origins[place] = origin
+            if origin != place:
+                vacate(front, front, m, place, origin)
+                swap_rows(front, m, start, p, place, origin)
+                swap_rows(work, m, start, p + size, place, origin)
+                labels[place], labels[origin] = labels[origin], labels[place]
+        if size:
+            _divide(labels, front, work, m, p, size, pivots)
+        p, j = p + size, j + 1
+        if should_close(p - start, failures, k - p):
+            swap_closed_rows(front, m, start, p, origins)
+            panel, scaled = address(at(front, p + start * m)), address(at(work, p + start * m))
+            if p < k:
+                rest = address(at(front, p + p * m))
+                share(board, PRODUCT, rest, m, panel, scaled, m, m - p, k - p, p - start)
+            start = p
+        if m == k and failures == k - p and threshold > 0.0:  # a root cannot delay
+            threshold, failures = 0.0, 0
+    return p
+
+
+@inner
+def _try_pivot(
+    front: Array,
+    work: Array,
+    m: int,
+    k: int,
+    start: int,
+    p: int,
+    j: int,
+    threshold: float,
+    negligible: float,
+) -> tuple[int, int]:
+    """The size of the pivot that column j leads (0 if none), and its other column.
+
+    The pivot's columns are left in ``work``, from column p.
+    """
+    x = at(work, p * m)
+    current_column(x, front, front, work, m, start, p, j)
+    a, x[j] = x[j], 0.0
+    x_size = largest(at(x, p), m - p)
+    if abs(a) <= negligible and x_size <= negligible:
+        clear(at(x, p), m - p)
+        return 1, j
+    if abs(a) > negligible and abs(a) >= threshold * x_size:
+        x[j] = a
+        return 1, j
+    other = place_of_largest(x, p, k)
+    b = x[other]
+    if not abs(b) > negligible:
+        x[j] = a
+        return int(a != 0.0 and abs(a) >= threshold * x_size), j
+    y = at(x, m)
+    current_column(y, front, front, work, m, start, p, other)
+    c = y[other]
+    x[other] = y[other] = y[j] = 0.0
+    x_size, y_size = largest(at(x, p), m - p), largest(at(y, p), m - p)
+    x[j], x[other], y[j], y[other] = a, b, b, c
+    # [a b; b c]⁻¹ = [γ -1; -1 α] / ((αγ - 1) b), which cannot overflow as a c - b² can.
+    alpha, gamma = a / b, c / b
+    growth = max(abs(gamma) * x_size + y_size, x_size + abs(alpha) * y_size)
+    cancels = not abs(alpha * gamma - 1.0) >= 0.5 * max(1.0, abs(alpha * gamma))
+    return (0 if cancels or not threshold * growth <= abs((alpha * gamma - 1.0) * b) else 2), other
+
+
+@inner
+def _divide(
+    labels: Array, front: Array, work: Array, m: int, p: int, size: int, pivots: Array
+) -> None:
+    """Record the pivot at p, and write its columns of L = (L D) D⁻¹."""
+    out, x, below = at(front, p * m), at(work, p * m), p + size
+    a, entry = x[p], 2 * int(labels[p])
+    pivots[entry], out[p] = a, 1.0
+    if size == 1:
+        multiple(at(out, below), 1.0 / a if a else 0.0, at(x, below), m - below)
+        return
+    b, c = x[p + 1], x[m + p + 1]
+    pivots[entry + 1], pivots[2 * int(labels[p + 1])] = b, c
+    out[p + 1], out[m + p + 1] = 0.0, 1.0
+    inverse = 1.0 / (((a / b) * (c / b) - 1.0) * b)
+    multiple(at(out, below), c / b * inverse, at(x, below), m - below)
+    add_multiple(at(out, below), -inverse, at(x, m + below), m - below)
+    multiple(at(out, m + below), a / b * inverse, at(x, m + below), m - below)
+    add_multiple(at(out, m + below), -inverse, at(x, below), m - below)

@@ -1,0 +1,96 @@
+"""LU elimination of a front in Crout's order, with threshold partial pivoting."""
+
+from sparsebook.core.blas import at
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import inner
+from sparsebook.multifrontal.dense.addresses import address
+from sparsebook.multifrontal.dense.blocks import PRODUCT
+from sparsebook.multifrontal.dense.pivoting import (
+    current_column,
+    place_of_largest,
+    should_close,
+    swap_closed_rows,
+    swap_rows,
+    vacate,
+)
+from sparsebook.multifrontal.dense.team import share
+from sparsebook.multifrontal.dense.vectors import copy, largest, multiple
+
+_DIAGONAL_SHARE = 0.25  # the diagonal needs no exchange, so it wins if it is this near the best
+
+
+@inner
+def eliminate_lu(
+    row_labels: Array,
+    col_labels: Array,
+    work: Array,
+    m: int,
+    k: int,
+    j: int,
+    threshold: float,
+    replacement: float,
+    pivots: Array,
+    board: Array,
+) -> int:
+    """Eliminate all columns that pass, trying them in turn from j. Returns how many did.
+
+    Each side follows its k labels, and they become L and Uᵀ. ``work`` has 2 (m + k) places.
+    A positive ``replacement`` asks for static pivoting: no column is refused, and a pivot that
+    fails the test is raised to that size. ``pivots[2 * label]`` receives a column's pivot, and
+    the next place what was added to it.
+    """
+    lower, upper = at(row_labels, k), at(col_labels, k)
+    column, row = at(work, 0), at(work, m)
+    row_origins, col_origins = at(work, 2 * m), at(work, 2 * m + k)
+    start = p = failures = 0
+    while failures < k - p:
+        j = j if p <= j < k else p
+        current_column(column, lower, upper, upper, m, start, p, j)
+        i, passes = _choose_row(column, m, k, p, j, threshold)
+        failures += 1
+        if passes or replacement > 0.0:
+            pivot = column[i]
+            if not passes and abs(pivot) < replacement:
+                pivot = replacement if pivot >= 0.0 else -replacement
+            entry = 2 * int(col_labels[j])
+            pivots[entry], pivots[entry + 1] = pivot, pivot - column[i]
+            current_column(row, upper, lower, lower, m, start, p, i)
+            if j != p:
+                vacate(lower, upper, m, p, j)
+                swap_rows(upper, m, start, p, p, j)
+                row[j], col_labels[p], col_labels[j] = row[p], col_labels[j], col_labels[p]
+            if i != p:
+                vacate(upper, lower, m, p, i)
+                swap_rows(lower, m, start, p, p, i)
+                column[i], row_labels[p], row_labels[i] = column[p], row_labels[i], row_labels[p]
+            corner = p + p * m
+            lower[corner], upper[corner], row_origins[p], col_origins[p] = 1.0, pivot, i, j
+            p, failures = p + 1, 0
+            multiple(at(lower, corner + 1), 1.0 / pivot, at(column, p), m - p)
+            copy(at(upper, corner + 1), at(row, p), m - p)
+        j += 1
+        if should_close(p - start, failures, k - p):
+            swap_closed_rows(lower, m, start, p, row_origins)
+            swap_closed_rows(upper, m, start, p, col_origins)
+            a, b = address(at(lower, p + start * m)), address(at(upper, p + start * m))
+            if p < k:
+                corner, depth = p + p * m, p - start
+                share(board, PRODUCT, address(at(lower, corner)), m, a, b, m, m - p, k - p, depth)
+                share(board, PRODUCT, address(at(upper, corner)), m, b, a, m, m - p, k - p, depth)
+            start = p
+    return p
+
+
+@inner
+def _choose_row(
+    column: Array, m: int, k: int, p: int, j: int, threshold: float
+) -> tuple[int, bool]:
+    """The pivot's row among the candidates p to k, and whether it passes the test."""
+    best, outside = largest(at(column, p), k - p), largest(at(column, k), m - k)
+    least = threshold * max(best, outside)
+    i = (
+        j
+        if abs(column[j]) >= max(least, _DIAGONAL_SHARE * best)
+        else place_of_largest(column, p, k)
+    )
+    return i, best > 0.0 and best >= least

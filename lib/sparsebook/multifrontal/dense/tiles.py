@@ -1,0 +1,119 @@
+"""Products of small matrices, a tile of registers at a time and with no packing."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+
+from sparsebook.core.blas import native
+from sparsebook.core.csc import Array
+from sparsebook.multifrontal.dense.vectors import INDEX, Lanes, loop, routine
+
+WIDTH = 4
+ASSIGN, SUBTRACT, SOLVE = range(3)
+
+
+class _Strip:
+    """Builds C - A Bᵀ for ``width`` columns of C, of which the first ``columns`` exist.
+
+    A column that does not exist repeats the last that does, so no tile needs a branch for it.
+    """
+
+    def __init__(self, builder: Any, width: int, columns: Any, mode: Any, *operands: Any) -> None:
+        self.builder, self.lanes, self.mode = builder, Lanes(builder, 4), mode
+        self.c, self.ldc, self.a, self.lda, self.b, self.ldb, self.depth = operands
+        last = builder.sub(columns, INDEX(1))
+        self.columns = [self.lanes.call("smin.i64", INDEX, INDEX(j), last) for j in range(width)]
+
+    def cover(self, rows: Any, vectors: int) -> None:
+        """Tiles of ``vectors`` vectors a column, and then masked tiles of two."""
+        builder, height = self.builder, 4 * vectors
+        whole = builder.sub(rows, builder.urem(rows, INDEX(height)))
+        with loop(builder, INDEX(0), whole, height) as top:
+            self._tile(top, [None] * vectors)
+        with loop(builder, whole, rows, 8) as top:
+            left = builder.sub(rows, top)
+            self._tile(top, [self.lanes.mask(builder.sub(left, INDEX(i))) for i in (0, 4)])
+
+    def _tile(self, top: Any, masks: list[Any]) -> None:
+        builder, lanes = self.builder, self.lanes
+        rows = [builder.add(top, INDEX(4 * v)) for v in range(len(masks))]
+        sums = [[cgutils.alloca_once(builder, lanes.type) for _ in rows] for _ in self.columns]
+        cells = [
+            (total, builder.add(row, builder.mul(j, self.ldc)), mask)
+            for j, totals in zip(self.columns, sums, strict=True)
+            for total, row, mask in zip(totals, rows, masks, strict=True)
+        ]
+        for total, _, _ in cells:
+            builder.store(lanes.zero, total)
+        with loop(builder, INDEX(0), self.depth, 1) as t:
+            column = builder.gep(self.a, [builder.mul(t, self.lda)])
+            parts = [lanes.load(column, row, mask) for row, mask in zip(rows, masks, strict=True)]
+            for j, totals in zip(self.columns, sums, strict=True):
+                self._subtract(totals, parts, self._entry_of_b(j, t))
+        with builder.if_then(builder.icmp_signed("!=", self.mode, INDEX(ASSIGN))):
+            for total, offset, mask in cells:
+                old = lanes.load(self.c, offset, mask)
+                builder.store(builder.fadd(builder.load(total), old), total)
+        with builder.if_then(builder.icmp_signed("==", self.mode, INDEX(SOLVE))):
+            self._solve(sums)
+        for total, offset, mask in reversed(cells):  # a true column overwrites its repeats
+            lanes.store(builder.load(total), self.c, offset, mask)
+
+    def _solve(self, sums: list[list[Any]]) -> None:
+        builder = self.builder
+        for place, (j, totals) in enumerate(zip(self.columns, sums, strict=True)):
+            t = builder.add(self.depth, j)
+            inverse = self.lanes.splat(builder.fdiv(ir.DoubleType()(1), self._entry_of_b(j, t)))
+            parts = [builder.fmul(builder.load(total), inverse) for total in totals]
+            for part, total in zip(parts, totals, strict=True):
+                builder.store(part, total)
+            for later in range(place + 1, len(sums)):
+                self._subtract(sums[later], parts, self._entry_of_b(self.columns[later], t))
+
+    def _entry_of_b(self, j: Any, t: Any) -> Any:
+        builder = self.builder
+        return builder.load(builder.gep(self.b, [builder.add(j, builder.mul(t, self.ldb))]))
+
+    def _subtract(self, totals: list[Any], parts: list[Any], factor: Any) -> None:
+        builder = self.builder
+        negated = builder.fneg(self.lanes.splat(factor))
+        for total, part in zip(totals, parts, strict=True):
+            builder.store(self.lanes.multiply_add(part, negated, builder.load(total)), total)
+
+
+def _strip(builder: Any, mode: Any, rows: Any, columns: Any, *operands: Any) -> None:
+    _Strip(builder, WIDTH, columns, mode, *operands).cover(rows, 3)
+
+
+def _update_column(builder: Any, rows: Any, c: Any, *operands: Any) -> None:
+    _Strip(builder, 1, INDEX(1), INDEX(SUBTRACT), c, INDEX(0), *operands).cover(rows, 8)
+
+
+def _matrix(start: Array, ld: int, rows: int, columns: int) -> Array:
+    return np.ndarray((rows, columns), float, start, strides=(8, 8 * ld))
+
+
+@native(types.none, routine(_strip))
+def strip(
+    mode: int, m: int, n: int, c: Array, ldc: int, a: Array, lda: int, b: Array, ldb: int, k: int
+) -> None:
+    """For C of m x n with n <= WIDTH: C = -A Bᵀ, C - A Bᵀ or (C - A Bᵀ) T⁻ᵀ, as ``mode`` says.
+
+    T is the lower triangle that follows the k columns of B.
+    """
+    if m == 0:
+        return
+    out = _matrix(c, ldc, m, n)
+    out[:] = (0.0 if mode == ASSIGN else out) - _matrix(a, lda, m, k) @ _matrix(b, ldb, n, k).T
+    if mode == SOLVE:
+        triangle = _matrix(b[k * ldb :], ldb, n, n)
+        for j in range(n):
+            out[:, j] = (out[:, j] - out[:, :j] @ triangle[j, :j]) / triangle[j, j]
+
+
+@native(types.none, routine(_update_column))
+def update_column(m: int, c: Array, a: Array, lda: int, b: Array, ldb: int, k: int) -> None:
+    """c -= A bᵀ, for A of m x k and a row b."""
+    strip(SUBTRACT, m, 1, c, m, a, lda, b, ldb, k)

@@ -1,0 +1,95 @@
+"""Single passes over a matrix's entries, made before it is factored."""
+
+import math
+
+import numpy as np
+
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.jit import kernel
+
+_ROUNDING = 1e-13  # mirror entries may differ by this much, as those of B @ B.T or D @ A @ D do
+
+
+class Survey:
+    """The diagonal of a square matrix, its norms by rows and by columns, and its largest entry."""
+
+    def __init__(self, A: Csc) -> None:
+        self.diagonal, row_sums = np.zeros(A.shape[0]), np.zeros(A.shape[0])
+        self.one_norm, self.largest = _survey(A.ptr, A.idx, A.val, self.diagonal, row_sums)
+        self.infinity_norm = float(row_sums.max(initial=0.0))
+
+
+def scaled(A: Csc, row: Array, col: Array) -> Csc:
+    """diag(row) A diag(col)."""
+    val = np.empty(A.nnz)
+    _scale(A.ptr, A.idx, A.val, row, col, val)
+    return A.with_values(val)
+
+
+def coupling(A: Csc, diagonal: Array) -> float:
+    """max |a_ij| / √|a_ii a_jj|, which is 1 for a definite matrix; infinite for a zero diagonal."""
+    if not diagonal.all():
+        return math.inf
+    factors = 1.0 / np.sqrt(np.abs(diagonal))
+    return _scale(A.ptr, A.idx, A.val, factors, factors, np.empty(0))
+
+
+def symmetrized(A: Csc, diagonal: Array) -> tuple[Csc | None, int, int]:
+    """``A`` if it is symmetric, or its symmetric part if that is ``A`` to rounding.
+
+    Otherwise None, with the row and column of an entry that differs from its mirror image.
+    """
+    if A.is_symmetric():
+        return A, -1, -1
+    i, j = _first_unsymmetric(A.ptr, A.idx, A.val, np.sqrt(np.abs(diagonal)))
+    if i >= 0:
+        return None, i, j
+    half = A.to_scipy() / 2
+    return as_matrix(half + half.T), -1, -1
+
+
+@kernel
+def _survey(
+    ptr: Array, idx: Array, val: Array, diagonal: Array, row_sums: Array
+) -> tuple[float, float]:
+    norm = largest = 0.0
+    for j in range(len(ptr) - 1):
+        total = 0.0
+        for p in range(ptr[j], ptr[j + 1]):
+            size = abs(val[p])
+            row_sums[idx[p]] += size
+            total += size
+            largest = size if size > largest else largest
+            if idx[p] == j:
+                diagonal[j] = val[p]
+        norm = max(norm, total)
+    return norm, largest
+
+
+@kernel
+def _scale(ptr: Array, idx: Array, val: Array, row: Array, col: Array, out: Array) -> float:
+    """The largest scaled magnitude. ``out`` receives the values, unless it is empty."""
+    largest = 0.0
+    for j in range(len(ptr) - 1):
+        for p in range(ptr[j], ptr[j + 1]):
+            value = val[p] * row[idx[p]] * col[j]
+            largest = abs(value) if abs(value) > largest else largest
+            if len(out):
+                out[p] = value
+    return largest
+
+
+@kernel
+def _first_unsymmetric(ptr: Array, idx: Array, val: Array, roots: Array) -> tuple[int, int]:
+    for j in range(len(ptr) - 1):
+        for p in range(ptr[j], ptr[j + 1]):
+            i = np.int64(idx[p])
+            low, high = ptr[i], ptr[i + 1]
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if idx[middle] < j else (low, middle)
+            mirror = val[low] if low < ptr[i + 1] and idx[low] == j else 0.0
+            if abs(val[p] - mirror) > _ROUNDING * max(abs(val[p]), roots[i] * roots[j]):
+                return i, j
+    return -1, -1

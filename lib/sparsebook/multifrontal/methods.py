@@ -1,0 +1,228 @@
+"""The three factorizations, each as its checked options and the steps that lead to the engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsebook.core.checks import as_choice, as_number, as_threads
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.errors import InputError
+from sparsebook.multifrontal import layout
+from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.multifrontal.decomposition import Decomposition
+from sparsebook.multifrontal.engine import Engine
+from sparsebook.multifrontal.entries import scaled
+from sparsebook.multifrontal.factor import Factor
+from sparsebook.multifrontal.limits import Budget
+from sparsebook.multifrontal.preparation import (
+    equilibration,
+    general_scaling,
+    renewable,
+    row_matching,
+    symmetric_scaling,
+)
+from sparsebook.multifrontal.schedule import plan
+from sparsebook.multifrontal.stats import Stats
+from sparsebook.multifrontal.system import System, same_pattern
+from sparsebook.scaling.result import Scaling
+
+if TYPE_CHECKING:
+    from sparsebook.matching.result import Matching
+
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A matrix that is ready for the engine: one ``Csc`` for each side, and how they were made."""
+
+    kind: str
+    sides: Sequence[Csc]
+    words: Sequence[str] = ()
+    scaling: Scaling | None = None
+    matching: "Matching | None" = None
+    threshold: float = 0.0
+    tiny: float = 0.0
+    yardstick: Array | float = 1.0  # what the pivot of each column is small against
+
+
+@dataclass(frozen=True)
+class Method:
+    """What all factorizations share. ``why`` opens the factor's reason."""
+
+    ordering: Any
+    threads: int | None
+    memory_limit: float | None
+    flop_limit: float | None
+    why: str
+
+    def __post_init__(self) -> None:
+        as_threads(self.threads)
+        for name in ("memory_limit", "flop_limit"):
+            if getattr(self, name) is not None:
+                as_number(getattr(self, name), name, 0.0)
+
+    def prepare(self, system: System) -> Prepared:
+        raise NotImplementedError
+
+    def renewed(self) -> "Method":
+        """This method with nothing in it that depends on the values of a matrix."""
+        return self
+
+    def factor(self, system: System, analysis: Analysis | None = None) -> Factor:
+        """Prepare, analyse unless that is done, and factor."""
+        if analysis is not None:
+            check_analysis(analysis, self.ordering, system.n)
+        return self.finish(system, self.prepare(system), analysis)
+
+    def repeat(self, system: System, earlier: Factor) -> Factor:
+        """Factor new values, with the earlier analysis if it still fits."""
+        prepared = self.prepare(system)
+        fits = same_pattern(system.matrix, earlier._system.matrix)
+        if fits and prepared.matching is not None and earlier.matching is not None:
+            fits = np.array_equal(prepared.matching.row_of_col, earlier.matching.row_of_col)
+        return self.finish(system, prepared, earlier.analysis if fits else None)
+
+    def analyse(self, system: System, prepared: Prepared) -> Analysis:
+        """The symbolic phase, which shares a matching with the scaling where it can."""
+        started, matching = perf_counter(), None
+        pairs = isinstance(self.ordering, str) and self.ordering == "matching"
+        if pairs and prepared.kind == "ldlt" and prepared.scaling is not None:
+            matching = prepared.scaling.matching
+        analysis = analyse(prepared.sides[-1], self.ordering, matching=matching)
+        system.analysis_seconds += perf_counter() - started
+        return analysis
+
+    def finish(self, system: System, prepared: Prepared, analysis: Analysis | None) -> Factor:
+        """Analyse unless that is done, and run the engine."""
+        analysis = analysis or self.analyse(system, prepared)
+        started = perf_counter()
+        budget, sides = Budget(self.memory_limit, self.flop_limit), len(prepared.sides)
+        budget.foresee(sides * analysis.padded_entries, sides * analysis.padded_flops)
+        schedule = plan(analysis, as_threads(self.threads))
+        engine = Engine(
+            prepared.kind, prepared.sides, analysis, budget, prepared.threshold, prepared.tiny
+        )
+        engine.run(schedule)
+        matching = prepared.matching
+        parts = Decomposition(engine, prepared.scaling, matching and matching.permutation)
+        words = [self.why, *prepared.words, analysis.reason.rstrip(".")]
+        return Factor(
+            prepared.kind,
+            "; ".join(filter(None, words)),
+            analysis,
+            prepared.scaling,
+            matching,
+            _stats(engine, parts, schedule.threads, system, started),
+            system,
+            parts,
+            _smallest_pivot(parts, prepared.yardstick),
+            self.renewed().repeat,
+        )
+
+
+@dataclass(frozen=True)
+class Cholesky(Method):
+    def prepare(self, system: System) -> Prepared:
+        matrix = system.symmetric_matrix("cholesky")
+        return Prepared("cholesky", [matrix], yardstick=system.survey.diagonal)
+
+
+@dataclass(frozen=True)
+class Ldlt(Method):
+    scaling: Any = "auto"
+    threshold: float = 0.01
+    rank_tolerance: float | None = None
+
+    def renewed(self) -> "Ldlt":
+        return replace(self, scaling=renewable(self.scaling))
+
+    def prepare(self, system: System) -> Prepared:
+        threshold = as_number(self.threshold, "threshold", 0.0, 0.5)
+        tolerance = self.rank_tolerance
+        if tolerance is None:
+            tolerance = _EPSILON * min(max(10 * system.n, 100), 10_000)
+        tolerance = as_number(tolerance, "rank_tolerance", 0.0, 1.0)
+        matrix = system.symmetric_matrix("ldlt")
+        scaling, words = symmetric_scaling(matrix, system.survey.diagonal, self.scaling)
+        if scaling is not None:
+            matrix = scaled(matrix, scaling.row, scaling.col)
+        if scaling is None or scaling.method not in ("diagonal", "hungarian"):
+            # A column is negligible only if it is so beside the matrix's smallest scale.
+            boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
+            tolerance = tolerance / boost / boost
+        yardstick = _largest_entry(matrix)
+        return Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, yardstick)
+
+
+@dataclass(frozen=True)
+class Lu(Method):
+    matching: Any = "product"
+    scaling: Any = "auto"
+    threshold: float = 0.01
+    static_pivoting: bool = False
+
+    def renewed(self) -> "Lu":
+        objective = getattr(self.matching, "objective", self.matching)
+        return replace(self, matching=objective, scaling=renewable(self.scaling))
+
+    def prepare(self, system: System) -> Prepared:
+        threshold = as_number(self.threshold, "threshold", 0.0, 1.0)
+        is_static = as_choice(self.static_pivoting, (False, True), "static_pivoting")
+        matrix = system.matrix
+        matching = row_matching(matrix, self.matching)
+        scaling, words = general_scaling(matrix, matching, self.scaling)
+        if scaling is not None:
+            matrix = scaled(matrix, scaling.row, scaling.col)
+        if matching is not None:
+            place = np.empty(system.n, np.int32)
+            place[matching.permutation] = np.arange(system.n)
+            # The rows are left unsorted: the engine does not mind, and the transpose sorts them.
+            matrix = replace(matrix, idx=place.take(matrix.idx))
+        largest = _largest_entry(matrix)
+        tiny = _EPSILON**0.5 * largest if is_static else 0.0
+        steps = [f"{matching.objective} matching" if matching else "no matching", words]
+        sides = [matrix, matrix.transpose()]
+        return Prepared("lu", sides, steps, scaling, matching, threshold, tiny, largest)
+
+
+def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
+    """Refuse an analysis of another order, or one that contradicts ``ordering``."""
+    if not isinstance(analysis, Analysis):
+        raise InputError(f"analysis must come from analyse, not be a {type(analysis).__name__}")
+    if analysis.n != n:
+        raise InputError(f"analysis is for order {analysis.n}, but A has order {n}")
+    if not (isinstance(ordering, str) and ordering in ("auto", analysis.ordering)):
+        raise InputError("an analysis has its own ordering: give analysis or ordering, not both")
+
+
+def _largest_entry(A: Csc) -> float:
+    return float(max(A.val.max(initial=0.0), -A.val.min(initial=0.0)))
+
+
+def _smallest_pivot(parts: Decomposition, yardstick: Array | float) -> float:
+    if isinstance(yardstick, np.ndarray):
+        return float((parts.pivots.diagonal / yardstick[parts.upper.order]).min(initial=1.0))
+    return parts.pivots.smallest() / (yardstick or 1.0)
+
+
+def _stats(
+    engine: Engine, parts: Decomposition, threads: int, system: System, started: float
+) -> Stats:
+    triangle, sides = parts.lower.triangle, engine.sides
+    return Stats(
+        factor_entries=sides * triangle.entries - (sides - 1) * engine.analysis.n,
+        flops=engine.budget.flops,
+        delayed_pivots=int(engine.fronts[:, layout.DELAYED].sum()),
+        two_by_two_pivots=len(parts.pivots.pairs),
+        perturbed_pivots=parts.perturbed,
+        largest_front=int(triangle.heights.max(initial=0)),
+        factor_bytes=sum(array.nbytes for array in engine.arrays),
+        threads=threads,
+        scaling_seconds=started - system.started - system.analysis_seconds,
+        analysis_seconds=system.analysis_seconds,
+        factor_seconds=perf_counter() - started,
+    )

@@ -1,0 +1,127 @@
+"""The matching and the scaling that come before pivoting.
+
+The modules that compute them are imported when they are needed, which Cholesky never does.
+"""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsebook.core.checks import as_choice
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.errors import InputError, SingularMatrixError
+from sparsebook.multifrontal.entries import coupling
+from sparsebook.scaling.result import Scaling
+
+if TYPE_CHECKING:
+    from sparsebook.matching.result import Matching
+
+_OBJECTIVES = ("cardinality", "product", "sum", "bottleneck", "bottleneck-ratio")
+_MATCHING_BASED = ("hungarian", "auction", "approximate")
+_STRONG_DIAGONAL = 10.0  # the most that |a_ij| / √|a_ii a_jj| may be
+
+
+def equilibration(A: Csc, symmetric: bool) -> Scaling:
+    """Ruiz's scaling, until the largest entry of every line is within a factor of 2 of 1."""
+    from sparsebook.scaling.ruiz import ruiz
+
+    return ruiz(A, [(math.inf, 20)], 0.5, symmetric)
+
+
+def symmetric_scaling(A: Csc, diagonal: Array, option: Any) -> tuple[Scaling | None, str]:
+    """The scaling that ``option`` asks of LDLᵀ, and words for it."""
+    if _is_auto(option):
+        if coupling(A, diagonal) <= _STRONG_DIAGONAL:
+            factors = 1.0 / np.sqrt(np.abs(diagonal))
+            return Scaling(factors, factors, "diagonal", 1, True), "scaled by its strong diagonal"
+        scaling, words = _requested(A, "hungarian", symmetric=True)
+        return scaling, f"{words}, since the diagonal is weak"
+    scaling, words = _requested(A, option, symmetric=True)
+    if scaling is not None and not np.array_equal(scaling.row, scaling.col):
+        raise InputError("ldlt needs a symmetric scaling, with row equal to col")
+    return scaling, words
+
+
+def general_scaling(A: Csc, matching: "Matching | None", option: Any) -> tuple[Scaling | None, str]:
+    """The scaling that ``option`` asks of LU, and words for it."""
+    has_duals = matching is not None and matching.objective == "product"
+    if matching is not None and has_duals and (_is_auto(option) or _is_named(option, matching)):
+        from sparsebook.scaling.matching_based import scaling_from_matching
+
+        return _in_range(A, scaling_from_matching(A, matching, symmetric=False, warn=False), False)
+    if _is_auto(option):
+        return equilibration(A, symmetric=False), "ruiz scaling"
+    return _requested(A, option, symmetric=False)
+
+
+def row_matching(A: Csc, option: Any) -> "Matching | None":
+    """The matching that ``option`` asks for. One that proves A singular is an error."""
+    if option is None:
+        return None
+    from sparsebook.matching.methods import match
+    from sparsebook.matching.result import Matching
+
+    if isinstance(option, Matching):
+        if option.shape != A.shape:
+            raise InputError(f"matching is for shape {option.shape}, but A has shape {A.shape}")
+        matching = option
+    else:
+        matching = match(A, as_choice(option, (None, *_OBJECTIVES), "matching"))
+    if matching.exact and matching.size < A.shape[0]:
+        raise SingularMatrixError(
+            f"A is structurally singular (structural rank {matching.size} of {A.shape[0]}): "
+            f"column {matching.row_of_col.argmin()} cannot be matched"
+        )
+    return matching
+
+
+def renewable(option: Any) -> Any:
+    """A scaling option that suits new values: the method of a ready-made scaling."""
+    if not isinstance(option, Scaling):
+        return option
+    from sparsebook.scaling.methods import METHODS
+
+    return option.method if option.method in METHODS else "auto"
+
+
+def _is_auto(option: Any) -> bool:
+    return isinstance(option, str) and option == "auto"
+
+
+def _is_named(option: Any, matching: "Matching") -> bool:
+    return isinstance(option, str) and option == (
+        "hungarian" if matching.exact else matching.method
+    )
+
+
+def _requested(A: Csc, option: Any, symmetric: bool) -> tuple[Scaling | None, str]:
+    if option is None:
+        return None, "no scaling"
+    if isinstance(option, Scaling):
+        return _checked(option, A.shape[0]), f"the {option.method} scaling given"
+    if isinstance(option, str) and option in _MATCHING_BASED:
+        from sparsebook.scaling.matching_based import scale_by_matching
+
+        return _in_range(
+            A, scale_by_matching(A, option, symmetric=symmetric, warn=False), symmetric
+        )
+    from sparsebook.scaling.methods import METHODS, scale
+
+    as_choice(option, (None, "auto", *METHODS), "scaling")
+    return scale(A, option, symmetric=symmetric), f"{option} scaling"
+
+
+def _in_range(A: Csc, scaling: Scaling, symmetric: bool) -> tuple[Scaling, str]:
+    if scaling.converged:
+        return scaling, f"{scaling.method} scaling"
+    return equilibration(A, symmetric), f"ruiz scaling ({scaling.method} factors would overflow)"
+
+
+def _checked(scaling: Scaling, n: int) -> Scaling:
+    for factors in (scaling.row, scaling.col):
+        if np.shape(factors) != (n,):
+            raise InputError(f"scaling has {np.size(factors)} factors for a matrix of order {n}")
+        if not (np.isfinite(factors).all() and (np.asarray(factors) > 0).all()):
+            raise InputError("scaling has a factor that is not finite and positive")
+    return scaling

@@ -1,0 +1,35 @@
+"""The Cholesky factorization of some whole subtrees, as one rank of a distributed solver needs."""
+
+import numpy as np
+
+from sparsebook.core.csc import Array, Csc
+from sparsebook.multifrontal.analysis import Analysis
+from sparsebook.multifrontal.engine import Engine
+from sparsebook.multifrontal.limits import Budget
+from sparsebook.multifrontal.schedule import Schedule
+from sparsebook.multifrontal.triangle import unpivoted_triangle
+
+
+class Subforest:
+    """The columns of L that belong to ``nodes``, which ascend and make up whole subtrees.
+
+    ``A`` is in the user's numbering. Only the columns of these nodes are read, and in them only
+    the entries that are on or below the diagonal in pivot order. ``forward`` and ``backward``
+    substitute in place, in a C-contiguous block of columns in pivot order. The first subtracts
+    from the rows of the nodes' ancestors, and the second reads those rows.
+    """
+
+    def __init__(self, A: Csc, analysis: Analysis, nodes: Array) -> None:
+        nodes = np.array(nodes, np.int64)
+        engine = Engine("cholesky", [A], analysis, Budget(None, None))
+        roots = nodes[~np.isin(analysis.parent[nodes], nodes)]
+        engine.run(Schedule([nodes] if len(nodes) else [], [], 1))
+        self._updates = {root: engine.packed_update(root) for root in roots.tolist()}
+        triangle = unpivoted_triangle(engine, nodes)
+        self.forward, self.backward = triangle.forward, triangle.backward
+        self.entries, self.flops = triangle.entries, engine.budget.flops
+        self.log_determinant = float(np.log(engine.pivots[engine.pivots > 0]).sum())
+
+    def pop_update(self, root: int) -> Array:
+        """What a root adds to its parent, packed as ``dense.blocks`` says. It can be had once."""
+        return self._updates.pop(root)

@@ -1,0 +1,212 @@
+"""The multifrontal method: for each node in postorder, assemble, eliminate, contribute.
+
+One traversal is compiled for each kind of factorization. It allocates nothing: when an arena is
+too small it says so and returns, and is called again for the same node.
+"""
+
+from typing import Any
+
+from sparsebook.core.blas import at
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import inner, kernel
+from sparsebook.multifrontal import layout
+from sparsebook.multifrontal.assembly import (
+    add_delayed,
+    add_entries,
+    contribution_size,
+    store_delayed,
+)
+from sparsebook.multifrontal.dense.addresses import address, borrowing, reals
+from sparsebook.multifrontal.dense.blocks import CLEAR, EXTEND, PRODUCT, packed_size
+from sparsebook.multifrontal.dense.cholesky import eliminate_cholesky
+from sparsebook.multifrontal.dense.ldlt import eliminate_ldlt
+from sparsebook.multifrontal.dense.lu import eliminate_lu
+from sparsebook.multifrontal.dense.team import share
+from sparsebook.multifrontal.layout import (
+    ARENAS,
+    ARRAY,
+    CAPACITY,
+    DELAYED,
+    ELIMINATED,
+    FACTOR,
+    LANE,
+    NAME,
+    NEEDED,
+    OFFSET,
+    OUTBOX,
+    SLOT,
+    TASK,
+    USED,
+    WORK,
+    Columns,
+    Private,
+    Shared,
+    Tree,
+)
+
+
+@borrowing
+@kernel
+def assign_lanes(nodes: Array, parent: Array, fronts: Array) -> None:
+    """Choose where each node of a task leaves its contribution."""
+    task = nodes[0] + 1
+    for t in range(len(nodes) - 1, -1, -1):
+        s = nodes[t]
+        above = parent[s]
+        inside = above >= 0 and fronts[above, TASK] == task
+        fronts[s, TASK] = task
+        fronts[s, LANE] = 1 - (fronts[above, LANE] & 1) if inside else OUTBOX
+
+
+def _traversal(kind: str) -> Any:
+    """The flags are constants of the compiled code, which holds only the branches they select."""
+    has_pivoting, is_symmetric = kind != "cholesky", kind != "lu"
+    sides = 1 if is_symmetric else 2
+
+    def traverse(
+        nodes: Array,
+        start: int,
+        pause: float,
+        limit: float,
+        threshold: float,
+        tiny: float,
+        tree: Tree,
+        matrices: tuple[Columns, Columns],
+        shared: Shared,
+        private: Private,
+    ) -> tuple[int, int, float]:
+        """Factor ``nodes`` from ``start``. Returns why it stopped, where, and the flops done."""
+        fronts, arenas, bases = shared.fronts, private.arenas, private.bases
+        board, flops = at(private.board, 0), 0.0
+        for t in range(start, len(nodes)):
+            s = nodes[t]
+            own = k = tree.first[s + 1] - tree.first[s]
+            u = tree.row_ptr[s + 1] - tree.row_ptr[s] - own
+            for q in range(tree.child_ptr[s], tree.child_ptr[s + 1]):
+                k += fronts[tree.children[q], DELAYED]
+            m, lane, header = k + u, fronts[s, LANE], k if has_pivoting else 0
+            # The front is a clique, so m³/3 is a lower bound of the work to come.
+            if flops + sides * float(m) * m * m / 3.0 > limit:
+                return layout.TOO_MUCH_WORK, t, flops
+            if flops > pause:
+                return layout.PAUSED, t, flops
+            for arena in range(ARENAS):
+                arenas[arena, NEEDED] = header + m * k if 0 <= arena - FACTOR < sides else 0
+            arenas[lane, NEEDED] = sides * contribution_size(u, header if u else 0)
+            if has_pivoting:
+                arenas[WORK, NEEDED] = m * k + k if is_symmetric else 2 * (m + k)
+            for arena in range(ARENAS):
+                if arenas[arena, USED] + arenas[arena, NEEDED] > arenas[arena, CAPACITY]:
+                    return layout.SHORT_OF_SPACE, t, flops
+
+            lower = upper = at(reals(bases[FACTOR]), arenas[FACTOR, USED])
+            if not is_symmetric:
+                upper = at(reals(bases[FACTOR + 1]), arenas[FACTOR + 1, USED])
+            for side in range(sides):
+                fronts[s, ARRAY + side] = arenas[FACTOR + side, NAME]
+                fronts[s, OFFSET + side] = arenas[FACTOR + side, USED] + header
+                labels, matrix = (upper if side else lower), matrices[side]
+                if not _assemble(s, side, labels, header, m, k, tree, matrix, shared, private):
+                    return layout.OTHER_PATTERN, t, flops
+
+            work, pivots = reals(bases[WORK]), at(shared.pivots, 0)
+            if not has_pivoting:
+                p = eliminate_cholesky(lower, m, k, board)
+                for c in range(p):
+                    pivots[2 * (tree.first[s] + c)] = lower[c + c * m] * lower[c + c * m]
+            elif is_symmetric:
+                p = eliminate_ldlt(lower, work, m, k, k - own, threshold, tiny, pivots, board)
+            else:
+                p = eliminate_lu(lower, upper, work, m, k, k - own, threshold, tiny, pivots, board)
+            fronts[s, ELIMINATED], fronts[s, DELAYED] = p, k - p
+            if p < k and (u == 0 or not has_pivoting):
+                return layout.NO_PIVOT, t, flops
+            flops += sides * p * (float(m) * (m - p + 1) + (p - 1) * (2 * p - 1) / 6.0)
+
+            for side in range(sides):
+                arenas[FACTOR + side, USED] += header + m * p
+            if u == 0:
+                _contribute(s, 0, lower, 0, tree, shared, private)
+                continue
+            fronts[s, SLOT] = arenas[lane, USED]
+            shared.contributions[s] = address(at(reals(bases[lane]), arenas[lane, USED]))
+            for side in range(sides):
+                labels, other = (upper, lower) if side else (lower, upper)
+                partner = work if has_pivoting and is_symmetric else at(other, header)
+                out = at(reals(bases[lane]), arenas[lane, USED])
+                a, b = address(at(labels, header + k)), address(at(partner, k))
+                share(board, PRODUCT, address(out), -k, a, b, m, u, u, p)
+                _contribute(s, side, out, u, tree, shared, private)
+                if has_pivoting:
+                    store_delayed(at(out, packed_size(u)), labels, m, k, p)
+                arenas[lane, USED] += contribution_size(u, k - p)
+        return layout.FINISHED, len(nodes), flops
+
+    traverse.__name__ = traverse.__qualname__ = f"traverse_{kind}"  # symbols must differ
+    return borrowing(kernel(traverse))
+
+
+@borrowing
+@inner
+def _assemble(
+    s: int,
+    side: int,
+    labels: Array,
+    header: int,
+    m: int,
+    k: int,
+    tree: Tree,
+    matrix: Columns,
+    shared: Shared,
+    private: Private,
+) -> bool:
+    """Sum the k candidate columns of one side. False if the matrix does not fit the analysis."""
+    board, rows = at(private.board, 0), at(tree.rows, tree.row_ptr[s])
+    own = tree.first[s + 1] - tree.first[s]
+    shift, front = k - own, address(at(labels, header))
+    share(board, CLEAR, front, m, front, front, 0, m * k, 0, 0)
+    for c in range(shift, header):
+        labels[c] = rows[c - shift]
+    corner = at(labels, header + shift * (m + 1))
+    ptr, idx, val = at(matrix.ptr, 0), at(matrix.idx, 0), at(matrix.val, 0)
+    maps = at(private.places, 0), at(tree.permutation, 0), at(tree.position, 0)
+    if not add_entries(corner, m, own, rows, m - shift, *maps, ptr, idx, val):
+        return False
+    placed = 0
+    for q in range(tree.child_ptr[s], tree.child_ptr[s + 1]):
+        child = tree.children[q]
+        start = tree.row_ptr[child] + tree.first[child + 1] - tree.first[child]
+        u, places = tree.row_ptr[child + 1] - start, at(tree.relative, start)
+        d, split = shared.fronts[child, DELAYED], 0
+        while split < u and places[split] < own:
+            split += 1
+        update = at(reals(shared.contributions[child]), side * contribution_size(u, d))
+        share(board, EXTEND, address(corner), m, address(update), address(places), u, m, split, 0)
+        if d:
+            add_delayed(labels, m, k, placed, shift, at(update, packed_size(u)), d, u, places)
+            placed += d
+    return True
+
+
+@borrowing
+@inner
+def _contribute(
+    s: int, side: int, out: Array, order: int, tree: Tree, shared: Shared, private: Private
+) -> None:
+    """Add the rest of the children's updates to one side of this node's, and pop them."""
+    board, own = at(private.board, 0), tree.first[s + 1] - tree.first[s]
+    for q in range(tree.child_ptr[s + 1] - 1, tree.child_ptr[s] - 1, -1):
+        child = tree.children[q]
+        start = tree.row_ptr[child] + tree.first[child + 1] - tree.first[child]
+        u, places = tree.row_ptr[child + 1] - start, at(tree.relative, start)
+        d, split = shared.fronts[child, DELAYED], 0
+        while split < u and places[split] < own:
+            split += 1
+        update = address(at(reals(shared.contributions[child]), side * contribution_size(u, d)))
+        share(board, EXTEND, address(out), -own, update, address(places), u, order, u, split)
+        lane = shared.fronts[child, LANE]
+        if lane != OUTBOX:
+            private.arenas[lane, USED] = shared.fronts[child, SLOT]
+
+
+TRAVERSALS = {kind: _traversal(kind) for kind in ("cholesky", "ldlt", "lu")}
