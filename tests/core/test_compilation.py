@@ -55,7 +55,7 @@ def project(tmp_path):
 def test_the_cache_is_shared_and_never_stale_or_corrupt(project):
     cache = project / "cache"
     together = [start(project, cache) for _ in range(3)]
-    assert [answer(process)[0] for process in together] == [3, 3, 3]
+    assert sorted(map(answer, together)) == [(3, False), (3, False), (3, True)]
     assert answer(start(project, cache)) == (3, False)
 
     (entry,) = (cache / "kernels").iterdir()

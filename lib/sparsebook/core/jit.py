@@ -29,18 +29,22 @@ def kernel(
         return functools.partial(kernel, reassociate=reassociate, parallel=parallel)
     dispatcher = _compile(function, reassociate, parallel=parallel)
     if COMPILED:
-        dispatcher._cache = KernelCache(dispatcher)
+        KernelCache(dispatcher).attach()
     return dispatcher
 
 
-def inner(function: Callable[..., Any] | None = None, *, reassociate: bool = False) -> Any:
+def inner(
+    function: Callable[..., Any] | None = None, *, reassociate: bool = False, allocates: bool = True
+) -> Any:
     """Compile a function that only compiled code calls.
 
     Leaving out its entry for Python saves compile time, and makes a call from Python a crash.
+    One that neither allocates nor returns an array can say so, and is spared reference counting.
     """
     if function is None:
-        return functools.partial(inner, reassociate=reassociate)
-    return _compile(function, reassociate, no_cpython_wrapper=True)
+        return functools.partial(inner, reassociate=reassociate, allocates=allocates)
+    uncounted = {} if allocates else {"_nrt": False}
+    return _compile(function, reassociate, no_cpython_wrapper=True, **uncounted)
 
 
 def _compile(function: Callable[..., Any], reassociate: bool, **options: bool) -> Any:

@@ -10,8 +10,9 @@ import hashlib
 import logging
 import pickle
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -20,10 +21,12 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from sparsebook.core.files import cache_directory, replacing
 
+_PATIENCE = 45  # seconds to wait for another process that is compiling the same kernel
 _CONSTANTS = (bool, int, float, complex, str, tuple, np.generic, np.ndarray)
 
 
@@ -35,6 +38,16 @@ class KernelCache(NullCache):
 
     def __init__(self, dispatcher: Any) -> None:
         self._dispatcher = dispatcher
+
+    def attach(self) -> None:
+        """Become the dispatcher's cache. Of many processes that want a kernel, one compiles it."""
+        dispatcher, compile_now = self._dispatcher, self._dispatcher.compile
+
+        def compile_in_turn(sig: Any) -> Any:
+            with global_compiler_lock, _taking_turns(dispatcher.py_func):
+                return compile_now(sig)
+
+        dispatcher._cache, dispatcher.compile = self, compile_in_turn
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         KernelCache.loads += 1
@@ -63,6 +76,24 @@ class KernelCache(NullCache):
         key = repr((str(sig), platform, options, list(_ingredients(self._dispatcher, set()))))
         name = f"{self._dispatcher.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
         return cache_directory("kernels") / name
+
+
+@contextmanager
+def _taking_turns(function: Any) -> Iterator[None]:
+    """Hold a function's lock file. It only saves work, so go on without it if need be."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            path = cache_directory("locks") / f"{function.__module__}.{function.__name__}"
+            path.parent.mkdir(parents=True, exist_ok=True)
+            file, deadline = stack.enter_context(path.open("a")), time.monotonic() + _PATIENCE
+            while time.monotonic() < deadline:
+                with suppress(BlockingIOError):
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(0.02)
+        yield
 
 
 @functools.cache
