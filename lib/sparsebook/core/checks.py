@@ -200,18 +200,18 @@ def _unpack(A: Any, shape: tuple[int, int], name: str) -> Csc:
 @kernel
 def _scan_pattern(m: int, ptr: Array, idx: Array) -> tuple[bool, bool]:
     """Whether anything is out of range, and whether any column is unsorted or has duplicates."""
-    nnz, outside, descents = len(idx), 0, 0
+    nnz, top, descents = len(idx), np.uint32(0), 0
     for p in range(nnz):
-        outside += (idx[p] < 0) | (idx[p] >= m)
-    for p in range(1, nnz):
-        descents += idx[p] <= idx[p - 1]
+        top = max(top, np.uint32(idx[p]))  # a negative index becomes a huge one
+    for p in range(nnz - 1):
+        descents += idx[p + 1] <= idx[p]
     for j in range(len(ptr) - 1):
         p = ptr[j]
         if p > ptr[j + 1] or p < 0:
             return True, True
         if 0 < p < ptr[j + 1] <= nnz:  # a descent between two columns is in order
             descents -= idx[p] <= idx[p - 1]
-    return outside > 0, descents > 0
+    return nnz > 0 and int(top) >= m, descents > 0
 
 
 @kernel

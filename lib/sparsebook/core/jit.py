@@ -34,17 +34,22 @@ def kernel(
 
 
 def inner(
-    function: Callable[..., Any] | None = None, *, reassociate: bool = False, allocates: bool = True
+    function: Callable[..., Any] | None = None,
+    *,
+    reassociate: bool = False,
+    allocates: bool = True,
+    inline: bool = False,
 ) -> Any:
     """Compile a function that only compiled code calls.
 
     Leaving out its entry for Python saves compile time, and makes a call from Python a crash.
     One that neither allocates nor returns an array can say so, and is spared reference counting.
+    ``inline`` has LLVM copy it into its callers, however long it is.
     """
     if function is None:
-        return functools.partial(inner, reassociate=reassociate, allocates=allocates)
-    uncounted = {} if allocates else {"_nrt": False}
-    return _compile(function, reassociate, no_cpython_wrapper=True, **uncounted)
+        return functools.partial(inner, reassociate=reassociate, allocates=allocates, inline=inline)
+    options = ({} if allocates else {"_nrt": False}) | ({"forceinline": True} if inline else {})
+    return _compile(function, reassociate, no_cpython_wrapper=True, **options)
 
 
 def _compile(function: Callable[..., Any], reassociate: bool, **options: bool) -> Any:
