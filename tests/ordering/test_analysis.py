@@ -36,7 +36,7 @@ def check_tree(an, L):
     assert an.largest_front == max(map(len, fronts), default=0)
 
 
-@pytest.mark.parametrize("ordering", ["auto", "amd", "metis", "natural"])
+@pytest.mark.parametrize("ordering", ["auto", "amd", "metis", "natural", "dissection", "spectral"])
 @pytest.mark.parametrize("relax", [False, True])
 def test_agrees_with_dense_elimination(ordering, relax):
     for A in [*map(random_pattern, range(24)), grid(9, 8), np.zeros((0, 0)), np.zeros((3, 3))]:

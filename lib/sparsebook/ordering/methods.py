@@ -11,12 +11,14 @@ from sparsebook.core.errors import InputError
 from sparsebook.ordering.graph import Graph, adjacency, compress, expand, quotient
 from sparsebook.ordering.metis import metis
 from sparsebook.ordering.minimum_degree import minimum_degree
+from sparsebook.ordering.multilevel import quick_dissection
 from sparsebook.ordering.pairs import pivot_pairs
 from sparsebook.ordering.tree import EliminationTree, elimination_tree
 
-METHODS = ("auto", "amd", "amf", "metis", "spectral", "matching", "natural")
-# Dissection is tried when the factorization would cost this many flops for each edge.
-_FLOPS_AN_EDGE = 40_000
+METHODS = ("auto", "amd", "amf", "dissection", "metis", "spectral", "matching", "natural")
+# Dissection takes time in proportion to edges + 12 vertices. These many flops for each such unit
+# repay it: the quick kind tends to halve the flops of minimum fill, and METIS may save a few more.
+_REPAYS_DISSECTION, _REPAYS_METIS = 5_000, 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +36,41 @@ class Ordering:
 
 
 def order(A: MatrixLike, method: Any = "auto", *, matching: Any = None) -> Array:
-    """A permutation ``p`` for which ``A[p][:, p]`` has sparse factors."""
+    """A permutation ``p`` for which ``A[p][:, p]`` has sparse factors.
+
+    Parameters
+    ----------
+    A : sparse or dense matrix
+        Square. All methods but ``"matching"`` read only the pattern of A + Aᵀ.
+    method : str or array of int
+        ``"auto"``
+            ``"amf"``, and also nested dissection if the flops that it may save repay its time.
+        ``"amd"``, ``"amf"``
+            Approximate minimum degree, and approximate minimum fill.
+        ``"dissection"``, ``"metis"``, ``"spectral"``
+            Nested dissection: a quick multilevel one, METIS's, and by Fiedler vectors.
+        ``"matching"``
+            For symmetric indefinite matrices: keeps together the 2×2 pivots that a matching of
+            large entries suggests, and orders them by ``"auto"``.
+        ``"natural"``, or a permutation
+            That order, rearranged only as far as leaves the fill unchanged.
+    matching : Matching or str, optional
+        For ``"matching"``: a matching of ``A``, or a method of `match` for the product. The
+        default is the exact one.
+
+    Returns
+    -------
+    ndarray of int
+        A postorder of its own elimination tree.
+
+    Examples
+    --------
+    >>> import numpy as np, sparsebook as sb
+    >>> arrow = np.eye(5)
+    >>> arrow[0] = arrow[:, 0] = 1
+    >>> int(sb.order(arrow, "amd")[0]) != 0
+    True
+    """
     ordering = find_ordering(as_matrix(A, square=True), method, matching, "method")
     return expand(ordering.tree.vertices, ordering.group)
 
@@ -68,6 +104,8 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
 def _named(graph: Graph, method: str) -> Array:
     if method == "metis":
         return metis(graph)
+    if method == "dissection":
+        return quick_dissection(graph)
     if method == "spectral":
         from sparsebook.ordering.spectral import spectral_dissection
 
@@ -78,18 +116,28 @@ def _named(graph: Graph, method: str) -> Array:
 def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
     """Minimum fill, and nested dissection as well where it could save more time than it takes."""
     vertices, flops = minimum_degree(graph, fill=True)
-    if flops <= _FLOPS_AN_EDGE * (len(graph.idx) + graph.n):
-        reason = f"{flops:.1e} flops are too few to repay nested dissection"
-        return elimination_tree(graph, vertices), "amf", reason
-    tree = elimination_tree(graph, metis(graph))
-    if tree.flops < flops:
-        return tree, "metis", f"{tree.flops:.1e} flops, against {flops:.1e} by minimum fill"
-    reason = f"{flops:.1e} flops, against {tree.flops:.1e} by nested dissection"
-    return elimination_tree(graph, vertices), "amf", reason
+    size = len(graph.idx) + 12 * graph.n
+    if graph.n < 200 or flops <= _REPAYS_DISSECTION * size:
+        return (
+            elimination_tree(graph, vertices),
+            "amf",
+            "nested dissection would not repay its time",
+        )
+    pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
+    trees = {"dissection": elimination_tree(graph, quick_dissection(graph, pieces))}
+    if min(flops, trees["dissection"].flops) > _REPAYS_METIS * size:
+        trees["metis"] = elimination_tree(graph, metis(graph))
+    if flops < min(tree.flops for tree in trees.values()):
+        trees["amf"] = elimination_tree(graph, vertices)
+    counts = {"amf": flops} | {method: tree.flops for method, tree in trees.items()}
+    best = min(trees, key=counts.__getitem__)
+    listed = ", ".join(f"{method} {count:.1e}" for method, count in counts.items())
+    return trees[best], best, f"it has the fewest flops ({listed})"
 
 
 def _row_of_col(A: Csc, matching: Any) -> Array:
-    from sparsebook.matching import Matching, match
+    from sparsebook.matching.methods import match
+    from sparsebook.matching.result import Matching
 
     if not isinstance(matching, Matching):
         matching = match(A, "product", method="auto" if matching is None else matching)

@@ -35,18 +35,17 @@ def minimum_degree(
 
     ``fill`` takes the pivot of least approximate fill for each unknown, not of least degree.
     The vertices ``last`` count in the degrees but are held back, and end the order as given.
-    So are dense vertices, with over 10 √n neighbours, which would make the time quadratic.
+    So are dense vertices, which would make the time quadratic.
     """
     n, edges = graph.n, len(graph.idx)
     room = edges + edges // 2 + 2 * n + 1
     if room >= 2**31:
         raise LimitError(f"{edges} entries are too many for minimum degree; use ordering='metis'")
     last = np.empty(0, np.int64) if last is None else last
-    length = np.diff(graph.ptr)
-    is_dense = length > max(16, 10 * math.sqrt(n))
-    weight = np.where(is_dense, np.int32(0), graph.weight)
-    is_dense[last] = False
-    dense = np.flatnonzero(is_dense)
+    aside = is_dense(graph)
+    weight = np.where(aside, np.int32(0), graph.weight)
+    aside[last] = False
+    dense = np.flatnonzero(aside)
     node, pool = np.zeros((n, 8), np.int32), np.empty(room, np.int32)
     node[last, HELD] = 1
     pool[:edges] = graph.idx
@@ -57,8 +56,14 @@ def minimum_degree(
     flops = _eliminate(
         graph.ptr, weight, node, pool, head, table, ring, mark, vertices[:chosen], fill
     )
-    vertices[chosen:] = np.concatenate([dense[np.argsort(length[dense], kind="stable")], last])
+    sparsest_first = np.argsort(graph.ptr[dense + 1] - graph.ptr[dense], kind="stable")
+    vertices[chosen:] = np.concatenate([dense[sparsest_first], last])
     return vertices, flops
+
+
+def is_dense(graph: Graph) -> Array:
+    """Whether each vertex has over 10 √n neighbours."""
+    return graph.ptr[1:] - graph.ptr[:-1] > max(16, 10 * math.sqrt(graph.n))
 
 
 @kernel
@@ -102,7 +107,7 @@ def _eliminate(
     return flops
 
 
-@inner
+@inner(allocates=False)
 def _start(ptr: Array, weight: Array, node: Array, pool: Array, head: Array, fill: bool) -> None:
     for v in range(len(weight)):
         if weight[v] == 0:
@@ -116,7 +121,7 @@ def _start(ptr: Array, weight: Array, node: Array, pool: Array, head: Array, fil
             _link(node, head, v, int(degree / math.sqrt(weight[v])) if fill else degree)
 
 
-@inner
+@inner(allocates=False)
 def _link(node: Array, head: Array, v: int, score: int) -> None:
     follower = head[score]
     node[v, NEXT], node[v, PREVIOUS], head[score] = follower, ~score, v
@@ -124,7 +129,7 @@ def _link(node: Array, head: Array, v: int, score: int) -> None:
         node[follower, PREVIOUS] = v
 
 
-@inner
+@inner(allocates=False)
 def _unlink(node: Array, head: Array, v: int) -> None:
     before, after = node[v, PREVIOUS], node[v, NEXT]
     if after >= 0:
@@ -159,7 +164,7 @@ def _compact(node: Array, pool: Array) -> int:
     return free
 
 
-@inner
+@inner(allocates=False)
 def _form_element(node: Array, pool: Array, head: Array, p: int, free: int) -> None:
     """Lₚ = (Aₚ ∪ ⋃ Lₑ) minus p, over the elements e of p, which it absorbs."""
     _unlink(node, head, p)
@@ -187,7 +192,7 @@ def _form_element(node: Array, pool: Array, head: Array, p: int, free: int) -> N
     node[p, START], node[p, LENGTH], node[p, SIZE], node[p, SEEN] = free, out - free, size, -1
 
 
-@inner
+@inner(allocates=False)
 def _measure_elements(node: Array, pool: Array, p: int) -> None:
     """|Lₑ - Lₚ| for each element e that meets Lₚ."""
     for q in range(node[p, START], node[p, START] + node[p, LENGTH]):
@@ -200,7 +205,7 @@ def _measure_elements(node: Array, pool: Array, p: int) -> None:
             node[e, SEEN] = p
 
 
-@inner
+@inner(allocates=False)
 def _prune_variables(node: Array, pool: Array, ring: Array, p: int) -> int:
     """Drop from the lists of Lₚ whatever p covers, add p, and bound the degrees outside Lₚ.
 
@@ -241,7 +246,7 @@ def _prune_variables(node: Array, pool: Array, ring: Array, p: int) -> int:
     return eliminated
 
 
-@inner
+@inner(allocates=False)
 def _merge_twins(node: Array, pool: Array, table: Array, ring: Array, mark: Array, p: int) -> None:
     """Merge the variables of Lₚ that have equal lists, found by open addressing in ``table``."""
     slots = 4 * node[p, LENGTH]
@@ -277,7 +282,7 @@ def _merge_twins(node: Array, pool: Array, table: Array, ring: Array, mark: Arra
             table[slot] = v
 
 
-@inner
+@inner(allocates=False)
 def _score_variables(
     node: Array, pool: Array, head: Array, p: int, remaining: int, fill: bool
 ) -> int:

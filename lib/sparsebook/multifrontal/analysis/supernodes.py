@@ -48,7 +48,7 @@ def _amalgamate(
     for s in range(n):
         p, k, u = parent[s], pivots[s], updates[s]
         merged[s] = count
-        if p >= 0 and not (is_fork[s] and k >= FORK_PIVOTS):
+        if p >= 0 and not (is_fork[s] and (k >= FORK_PIVOTS or not padding)):
             m = pivots[p] + updates[p]
             cost = k * (m - u) * (m + u + k + ENTRY_COST)
             if m == u or (padding and cost < UPDATE_COST * u * u / 2 + NODE_COST):
