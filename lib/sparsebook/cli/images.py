@@ -70,7 +70,7 @@ def restore(arguments: argparse.Namespace) -> Fields:
         "height": image.shape[0],
         "blur_entries": H.nnz,
         "noise": result.noise,
-        "tolerance": result.tolerance,
+        "epsilon": result.epsilon,
         "iterations": result.iterations,
         "converged": result.converged,
         "max_residual": result.max_residual,

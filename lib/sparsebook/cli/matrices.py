@@ -1,14 +1,14 @@
 """The commands ``solve``, ``scale``, ``match`` and ``info``."""
 
 import argparse
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import sparsebook as sb
 from sparsebook.cli.console import Fields, add_command, check_outputs, given, stage
-from sparsebook.core.errors import InputError, SingularMatrixError
+from sparsebook.core.errors import InputError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.core.files import replacing
 
 _HOPELESS = 1e-8  # a backward error above this is a failure, and not just a warning
@@ -87,11 +87,8 @@ def solve(arguments: argparse.Namespace) -> Fields:
     options = given(arguments, "ordering", "threads")
     if arguments.memory_limit is not None:
         options["memory_limit"] = _gigabytes(arguments.memory_limit)
-    factorize = getattr(sb, "factorize" if arguments.method == "auto" else arguments.method)
-    with stage("factorizing"), _counting_from_zero():
-        factor = factorize(A, **options)
-    with stage("solving"):
-        x = factor.solve(b)
+    with stage("factorizing and solving"):
+        x, factor = _solve_by(arguments.method, A, b, options)
         backward_error = factor.backward_error(x, b)
     if not backward_error <= _HOPELESS:
         raise SingularMatrixError(f"no solution was found (backward error {backward_error:.1e})")
@@ -190,13 +187,18 @@ def _gigabytes(amount: float) -> int:
     return int(1e9 * as_number(amount, "--memory-limit", 1e-9, 1e9))
 
 
-@contextmanager
-def _counting_from_zero() -> Iterator[None]:
-    """Files count rows from 1, so a message that names one must say that it does not."""
+def _solve_by(method: str, A: Any, b: Any, options: Fields) -> tuple[Any, Any]:
+    """The solution, and the factor that gave it."""
+    from sparsebook.multifrontal.automatic import solve_with_factor
+
+    if method == "auto":
+        return solve_with_factor(A, b, **options)
     try:
-        yield
-    except sb.NotPositiveDefiniteError as error:
-        raise InputError(f"{error} (rows count from 0; try --method ldlt)") from None
+        factor = getattr(sb, method)(A, **options)
+    except NotPositiveDefiniteError as error:
+        place = f"row {error.index + 1}, counting from 1"
+        raise InputError(f"A is not positive definite at {place}; try --method ldlt") from None
+    return factor.solve(b), factor
 
 
 def _writer(outputs: list[Path | None], inputs: list[str | None]) -> Callable[..., None]:
