@@ -3,10 +3,13 @@
 from sparsebook.core.lazy import lazy_exports
 
 _PUBLIC = {
+    "cholesky.spmd": ["cholesky_spmd"],
     "cost": ["Network"],
     "launch": ["engines"],
     "pool": ["RankError"],
     "ranks": ["Each", "Ranks"],
+    "scaling": ["scale_triplets"],
+    "surrogate.spmd": ["feasible_point_spmd"],
 }
 _EXPORTS = {name: f"{__name__}.{home}" for home, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_EXPORTS)

@@ -1,0 +1,116 @@
+"""What the ranks can do together with a factor that is spread over them."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sparsebook.core.blas import single_threaded
+from sparsebook.core.checks import as_right_hand_side
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.errors import AccuracyWarning, SingularMatrixError
+from sparsebook.distributed.cholesky.channel import Channel, private_channel
+from sparsebook.distributed.cholesky.numeric import RankFactor
+from sparsebook.distributed.cholesky.stats import Ledger, Stats, by_phase
+from sparsebook.distributed.cholesky.substitution import substitute
+from sparsebook.distributed.collective import Comm, together
+from sparsebook.multifrontal.refinement import ACCURATE, Solution, refined, step_limit
+
+_SUSPECT, _SINGULAR = 1e9, 1e15  # lower bounds on the condition number of the scaled matrix
+
+
+class SpreadFactor:
+    """One rank's handle on a Cholesky factor that is spread over a communicator.
+
+    Attributes
+    ----------
+    shape : tuple of int
+    analysis : Analysis
+    stats : Stats
+        Of all ranks, and the same on each.
+    """
+
+    def __init__(
+        self, comm: Comm, factor: RankFactor, entries: Csc, diagonal: Array, ledger: Ledger
+    ) -> None:
+        self._comm, self._factor, self._ledger = comm, factor, ledger
+        self._entries, self._roots = entries.to_scipy(), np.sqrt(diagonal)[:, None]
+        self.shape, self.analysis = entries.shape, factor.plan.analysis
+        self._log_determinant = sum(comm.allgather(factor.log_determinant()))
+        self.stats = self._gathered_stats()
+
+    def solve(self, b: Any, *, refine: bool | int = True) -> Array:
+        """x = A⁻¹ b, on every rank, for rank 0's vector or block of columns ``b``. Collective.
+
+        ``refine``, the warnings and the errors are those of ``Factor.solve``.
+        """
+        comm, request = self._comm, None
+        with together(comm):
+            if comm.rank == 0:
+                request = as_right_hand_side(b, self.shape[0]), step_limit(refine), refine is False
+        b, steps, bare = comm.bcast(request)
+        block, concern = b[:, None] if b.ndim == 1 else b, None
+        with (
+            single_threaded(),
+            self._ledger.phase("solve"),
+            private_channel(comm, self._ledger) as channel,
+        ):
+            if bare:
+                x = substitute(self._factor, channel, block)
+            else:
+                solution = self._refined(block, steps, channel)
+                x, concern = solution.x, self._concern(solution, block, channel)
+        self.stats = self._gathered_stats()
+        if concern:
+            warnings.warn(concern, AccuracyWarning, stacklevel=2)
+        return x.reshape(b.shape)
+
+    def slogdet(self) -> tuple[float, float]:
+        """The sign of the determinant, which is 1, and its logarithm."""
+        return 1.0, self._log_determinant
+
+    def __repr__(self) -> str:
+        return f"SpreadFactor(order {self.shape[0]}, rank {self._comm.rank} of {self._comm.size})"
+
+    def _refined(self, b: Array, steps: int, channel: Channel) -> Solution:
+        norm = channel.total(abs(self._entries).sum(axis=1)).max(initial=0.0)
+        return refined(
+            partial(substitute, self._factor, channel),
+            lambda x: channel.total(np.ascontiguousarray(self._entries @ x)),
+            norm,
+            b,
+            steps,
+        )
+
+    def _concern(self, solution: Solution, b: Array, channel: Channel) -> str | None:
+        """What speaks against a solution. Every rank has the same numbers, so all agree."""
+        x, error = solution.x, f"its backward error is {solution.backward_error:.1e}"
+        if solution.backward_error == np.inf:
+            raise SingularMatrixError("A is singular to working precision: the solution overflows")
+        if solution.backward_error > ACCURATE:
+            return f"x is still inaccurate after {solution.steps} steps of refinement; {error}"
+        if self._growth(x, b) > _SUSPECT:  # a step of inverse iteration sharpens the bound
+            b = self._roots**2 * (x / abs(self._roots * x).max())
+            if self._growth(substitute(self._factor, channel, b), b) > _SINGULAR:
+                return (
+                    f"A is singular to working precision, so x may have no correct digit; {error}"
+                )
+        return None
+
+    def _growth(self, x: Array, b: Array) -> float:
+        """‖D x‖ / ‖D⁻¹ b‖ with D² = diag(A): at most the condition number of D⁻¹ A D⁻¹."""
+        given = abs(b / self._roots).max(initial=0.0)
+        return float(abs(x * self._roots).max() / given) if given else 0.0
+
+    def _gathered_stats(self) -> Stats:
+        plan, own = self._factor.plan, (self._factor.entries, self._ledger.totals)
+        stored, totals = zip(*self._comm.allgather(own), strict=True)
+        return Stats(
+            factor_entries=self.analysis.factor_entries,
+            flops=self.analysis.flops,
+            efficiency_bound=plan.mapping.efficiency_bound(self.analysis.work),
+            block_size=plan.block_size,
+            stored_entries=np.array(stored),
+            phases=by_phase(np.array(totals)),
+        )

@@ -1,0 +1,143 @@
+"""One rank's part in the numeric factorization (Karypis and Kumar, Appendix C)."""
+
+import numpy as np
+
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.errors import InputError, NotPositiveDefiniteError
+from sparsebook.distributed.cholesky import schedule
+from sparsebook.distributed.cholesky.channel import Channel
+from sparsebook.distributed.cholesky.front import SharedFront
+from sparsebook.distributed.cholesky.piece import Piece, in_buffer, layout, packed, zeros
+from sparsebook.distributed.cholesky.plan import Plan, Stage
+from sparsebook.distributed.cholesky.stats import FLOPS
+from sparsebook.multifrontal.engine import not_definite
+from sparsebook.multifrontal.subforest import Subforest
+
+
+class RankFactor:
+    """Factors on construction. ``local`` is the subforest; ``shared[s]`` is a piece of front s.
+
+    A rank that fails still sends and receives all that the schedule says, so that none waits for
+    it. At the end, all ranks raise the same error.
+    """
+
+    def __init__(self, plan: Plan, entries: Csc, channel: Channel) -> None:
+        self.plan, self.rank = plan, channel.rank
+        self.shared: dict[int, Piece] = {}
+        self._stack: dict[int, Piece] = {}
+        self._failures: list[Exception] = []
+        with channel.ledger.phase("local"):
+            self._factor_subforest(entries, channel)
+        for stage in plan.stages(self.rank):
+            with channel.ledger.phase("extend-add"):
+                self._exchange(stage, channel)
+            for s in stage.fronts.tolist():
+                with channel.ledger.phase("extend-add"):
+                    front = self._assemble(s, entries, channel)
+                with channel.ledger.phase("dense"):
+                    front.eliminate(schedule.front_steps(plan, stage, s))
+                self._keep(s, front)
+        channel.flush()
+        failures = [error for errors in channel.comm.allgather(self._failures) for error in errors]
+        if failures:
+            raise min(failures, key=self._precedence)
+
+    @property
+    def entries(self) -> int:
+        return self.local.entries + sum(len(piece.data) for piece in self.shared.values())
+
+    def log_determinant(self) -> float:
+        """2 Σ log lⱼⱼ over the pivots that this rank holds."""
+        total = self.local.log_determinant
+        for piece in self.shared.values():
+            _, i, j = np.intersect1d(piece.rows, piece.columns, return_indices=True)
+            total += 2 * np.log(piece.data[piece.origin[j] + i]).sum()
+        return float(total)
+
+    def _factor_subforest(self, entries: Csc, channel: Channel) -> None:
+        plan, nodes = self.plan, self.plan.subforest(self.rank)
+        parents = plan.analysis.parent[nodes]
+        roots = nodes[(parents >= 0) & (plan.mapping.dimension[parents] > 0)].tolist()
+        try:
+            self.local = Subforest(entries, plan.analysis, nodes)
+        except (NotPositiveDefiniteError, InputError, MemoryError) as error:
+            self._failures.append(error)
+            self._stack = {s: zeros(plan.update_rows(s)[:0], plan.update_rows(s)) for s in roots}
+        else:
+            self._stack = {s: packed(plan.update_rows(s), self.local.pop_update(s)) for s in roots}
+        channel.ledger.current[FLOPS] += plan.analysis.work[nodes].sum()
+
+    def _exchange(self, stage: Stage, channel: Channel) -> None:
+        """Split each update matrix on the stack, and swap the parts that belong elsewhere."""
+        partner = stage.partner(self.rank)
+        mine, theirs = (stage.pending[stage.half(rank)].tolist() for rank in (self.rank, partner))
+        steps = schedule.exchange_steps(self.plan, stage)
+        steps = steps[steps[:, schedule.RANK] == self.rank].tolist()
+        for _, action, item, _, peer, words in steps:
+            if action == schedule.MOVE:
+                leaving = self._layouts(mine, stage, partner)
+                outgoing = np.zeros(sum(size for _, size in leaving))
+                for s, piece in zip(mine, in_buffer(leaving, outgoing), strict=True):
+                    kept = zeros(*self.plan.share(self.plan.update_rows(s), stage.grid, self.rank))
+                    old, self._stack[s] = self._stack[s], kept
+                    channel.ledger.current[FLOPS] += piece.add(old) + kept.add(old)
+            elif action == schedule.SEND:
+                channel.send(outgoing, peer, item)
+            else:
+                incoming = channel.receive(channel.expect(words, peer, item))
+                pieces = in_buffer(self._layouts(theirs, stage, self.rank), incoming)
+                self._stack.update(zip(theirs, pieces, strict=True))
+        # Nothing arrived of an update matrix that has no entry here.
+        for s in set(theirs) - set(self._stack):
+            self._stack[s] = zeros(
+                *self.plan.share(self.plan.update_rows(s), stage.grid, self.rank)
+            )
+
+    def _layouts(self, nodes: list[int], stage: Stage, rank: int) -> list[tuple[Piece, int]]:
+        plan = self.plan
+        return [layout(*plan.share(plan.update_rows(s), stage.grid, rank)) for s in nodes]
+
+    def _assemble(self, s: int, entries: Csc, channel: Channel) -> SharedFront:
+        front = SharedFront(self.plan, s, channel)
+        self._place_entries(front.factor, entries)
+        for child in self.plan.children(s).tolist():
+            update = self._stack.pop(child)
+            channel.ledger.current[FLOPS] += front.factor.add(update) + front.update.add(update)
+        return front
+
+    def _place_entries(self, piece: Piece, entries: Csc) -> None:
+        """Copy the entries of A that are on or below the diagonal in the piece's columns."""
+        analysis = self.plan.analysis
+        p, j = _entries_of(entries.ptr, analysis.permutation[piece.columns])
+        row = analysis.position[entries.idx[p]]
+        lower = row >= piece.columns[j]
+        p, j, row = p[lower], j[lower], row[lower]
+        i = piece.rows.searchsorted(row)
+        if stray := np.flatnonzero(np.append(piece.rows, -1)[i] != row).tolist():
+            place = (
+                f"{entries.idx[p[stray[0]]]}, {analysis.permutation[piece.columns[j[stray[0]]]]}"
+            )
+            self._failures.append(
+                InputError(f"analysis is of another pattern: it has no place for A[{place}]")
+            )
+        else:
+            piece.data[piece.origin[j] + i] = entries.val[p]
+
+    def _keep(self, s: int, front: SharedFront) -> None:
+        self.shared[s], self._stack[s] = front.factor, front.update
+        if front.failure is not None and not self._failures:
+            index = int(self.plan.analysis.permutation[front.failure])
+            self._failures.append(not_definite(index))
+
+    def _precedence(self, error: Exception) -> int:
+        """Pivots after a failure fail for no fault of their own, so the earliest is reported."""
+        if isinstance(error, NotPositiveDefiniteError):
+            return int(self.plan.analysis.position[error.index])
+        return -1
+
+
+def _entries_of(ptr: Array, columns: Array) -> tuple[Array, Array]:
+    """The positions of the entries of some columns, and to which of these each belongs."""
+    counts = ptr[columns + 1] - ptr[columns]
+    which = np.repeat(np.arange(len(columns)), counts)
+    return np.arange(len(which)) + (ptr[columns + 1] - np.cumsum(counts))[which], which

@@ -1,0 +1,128 @@
+"""The factorization as every rank of a communicator calls it."""
+
+from typing import Any
+
+from sparsebook.core.blas import single_threaded
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.core.errors import InputError
+from sparsebook.distributed.cholesky.channel import private_channel
+from sparsebook.distributed.cholesky.entries import gather_pattern, redistribute, symmetric_share
+from sparsebook.distributed.cholesky.factor import SpreadFactor
+from sparsebook.distributed.cholesky.mapping import check_rank_count
+from sparsebook.distributed.cholesky.numeric import RankFactor
+from sparsebook.distributed.cholesky.plan import make_plan
+from sparsebook.distributed.cholesky.stats import Ledger
+from sparsebook.distributed.collective import Comm, together
+from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.multifrontal.methods import check_analysis
+
+
+def cholesky_spmd(
+    comm: Comm,
+    part: MatrixLike,
+    *,
+    analysis: Analysis | None = None,
+    ordering: Any = "auto",
+    mapping: str = "subforest",
+    tolerance: float = 0.05,
+    selection: str = "alternate",
+    extend_add_cost: float = 0.0,
+    block_size: int | None = None,
+) -> SpreadFactor:
+    """Factor A = L Lᵀ on all ranks of ``comm``, each of which has a part of A. Collective.
+
+    Rank 0's options count. No rank sees all values of A, but without ``analysis`` rank 0 gathers
+    its pattern to order it.
+
+    Parameters
+    ----------
+    comm : mpi4py intracommunicator
+        Of 1, 2, 4, 8, ... ranks.
+    part : sparse or dense matrix
+        Any entries of A, in a matrix of A's shape. A is the sum of all ranks' parts; it must be
+        symmetric, with both triangles, and positive definite.
+    analysis : Analysis, optional
+        From ``sb.analyse``, for the pattern of A.
+    ordering : str or array of int
+        As in ``sb.analyse``; used if there is no ``analysis``.
+    mapping : {"subforest", "subtree"}
+        Whether each half of a subcube gets any set of subtrees, or one branch of the tree.
+    tolerance : float
+        The ε of the subforest mapping: the work of the lighter half may fall short of the other's
+        by this fraction.
+    selection : {"alternate", "subtree", "node"}
+        Until it does, the whole subcube takes the root of the heaviest subtree, the heaviest
+        root, or each in turn.
+    extend_add_cost : float
+        The flops that the mapping charges for each entry of an extend-add.
+    block_size : int, optional
+        Of the block-cyclic layout; by default from 16 to 128, as the largest front allows.
+
+    Returns
+    -------
+    SpreadFactor
+        With ``solve``, ``slogdet`` and ``stats``.
+
+    Raises
+    ------
+    InputError, NotPositiveDefiniteError
+        On every rank.
+
+    Examples
+    --------
+    >>> import sparsebook as sb
+    >>> from sparsebook.distributed import cholesky_spmd
+    >>> def solve(comm):
+    ...     part = sb.gallery.laplacian(3) / comm.size
+    ...     return cholesky_spmd(comm, part).solve([1.0, 0.0, 1.0]).round(12).tolist()
+    >>> with sb.engines(2) as ranks:
+    ...     ranks.run(solve)
+    [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
+    """
+    check_rank_count(comm.size)
+    matrix = _checked_part(comm, part)
+    analysis = _analysis_on_rank_0(comm, matrix, analysis, ordering)
+    ledger = Ledger()
+    with single_threaded(), private_channel(comm, ledger) as channel:
+        with ledger.phase("distribute"):
+            with together(comm):
+                plan = analysis and make_plan(
+                    analysis,
+                    comm.size,
+                    mapping=mapping,
+                    tolerance=tolerance,
+                    selection=selection,
+                    extend_add_cost=extend_add_cost,
+                    block_size=block_size,
+                )
+            agreed = comm.bcast(plan)
+            entries, diagonal = symmetric_share(redistribute(matrix, agreed, channel), channel)
+        factor = RankFactor(agreed, entries, channel)
+    return SpreadFactor(comm, factor, entries, diagonal, ledger)
+
+
+def _checked_part(comm: Comm, part: MatrixLike) -> Csc:
+    with together(comm):
+        matrix = as_matrix(part, name=f"rank {comm.rank}'s part", square=True, real=True)
+    orders = comm.allgather(matrix.shape[0])
+    if odd := [rank for rank, n in enumerate(orders) if n != orders[0]]:
+        raise InputError(
+            f"each part must have the shape of the whole matrix, but rank 0's is of order "
+            f"{orders[0]} and rank {odd[0]}'s of order {orders[odd[0]]}"
+        )
+    return matrix
+
+
+def _analysis_on_rank_0(
+    comm: Comm, part: Csc, analysis: Analysis | None, ordering: Any
+) -> Analysis | None:
+    pattern = gather_pattern(comm, part) if comm.bcast(analysis is None) else part
+    with together(comm):
+        if comm.rank > 0:
+            analysis = None
+        elif analysis is None:
+            analysis = analyse(pattern, ordering)
+        else:
+            check_analysis(analysis, ordering, part.shape[0])
+    return analysis

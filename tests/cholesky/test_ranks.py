@@ -1,0 +1,105 @@
+"""Real MPI ranks, through engines and under plain mpiexec."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from cholesky.oracles import assert_replay_counts, backward_error
+
+import sparsebook as sb
+from sparsebook.distributed.cholesky.plan import make_plan
+
+
+def check(ranks, A, **options):
+    analysis = sb.analyse(A, "metis")
+    b = np.random.default_rng(0).standard_normal((A.shape[0], 3))
+    factor = ranks.cholesky(A, analysis=analysis, **options)
+    assert backward_error(A, factor.solve(b, refine=False), b) <= 1e-14
+    assert factor.slogdet() == pytest.approx(sb.cholesky(A).slogdet(), rel=1e-11)
+    assert_replay_counts(factor.stats, analysis, ranks.size, **options)
+
+
+@pytest.mark.parametrize("mapping", ["subforest", "subtree"])
+@pytest.mark.parametrize("size", [1, 2, 4, 8, 16])
+def test_forest_of_grids(cluster, size, mapping):
+    A = sp.block_diag([sb.gallery.laplacian(shape) for shape in [(9, 9, 9), (12, 7), 1]], "csc")
+    check(cluster.first(size), A, mapping=mapping)
+
+
+@pytest.mark.real
+@pytest.mark.parametrize(
+    ("name", "size", "mapping"),
+    [
+        ("HB/bcsstk13", 16, "subforest"),
+        ("HB/bcsstk16", 8, "subtree"),
+        ("HB/bcsstk18", 4, "subforest"),
+        ("HB/bcsstk25", 2, "subtree"),
+    ],
+)
+def test_irregular_matrices(cluster, name, size, mapping):
+    check(cluster.first(size), sb.load(name), mapping=mapping)
+
+
+def test_fewer_rows_than_ranks(cluster):
+    factor = cluster.cholesky([[2, 1], [1, 2]])
+    np.testing.assert_allclose(factor.solve([3, 3]), [1, 1])
+    assert "order 2" in repr(factor)
+
+
+def test_errors_reach_the_caller_and_leave_the_engines_usable(cluster):
+    ranks, A = cluster.first(4), sb.gallery.laplacian((9, 9)).toarray()
+    with pytest.raises(sb.InputError, match=r"not 6; use 4"):
+        cluster.first(6).cholesky(A)
+    with pytest.raises(TypeError, match="blocksize"):
+        ranks.cholesky(A, blocksize=4)
+    with pytest.raises(sb.NotPositiveDefiniteError) as caught:
+        ranks.cholesky(A - 9 * np.diag(np.arange(81) == 40))
+    assert caught.value.index == 40
+    factor = ranks.cholesky(A)
+    with pytest.raises(sb.InputError, match="shape"):
+        factor.solve(np.ones(80))
+    np.testing.assert_allclose(factor.solve(A.sum(axis=1)), 1)
+    assert factor.stats.phases["solve"].bytes.min() > 0
+
+
+@pytest.mark.compiled
+def test_the_factor_of_a_cube_is_spread_evenly():
+    analysis = sb.analyse(sb.gallery.laplacian((24, 24, 24)), "metis")
+    column = np.repeat(np.arange(analysis.n), np.repeat(analysis.sizes, analysis.pivots))
+    plans = [make_plan(analysis, size) for size in (2, 4, 8, 16)]
+    row = np.concatenate(
+        [np.tile(plans[0].rows(s), plans[0].pivots(s)) for s in range(analysis.nodes)]
+    )
+    for plan in plans:
+        held = np.bincount(plan.owners(row[row >= column], column[row >= column]))
+        assert held.max() <= 1.25 * analysis.padded_entries / plan.mapping.size
+
+
+PROGRAM = """
+import numpy as np, scipy.sparse as sp
+from mpi4py import MPI
+from sparsebook.distributed import cholesky_spmd
+
+comm, n = MPI.COMM_WORLD, 200
+i = np.arange(comm.rank, n - 1, comm.size)  # this rank's springs of a chain
+part = sp.coo_array(
+    (np.repeat([2.0, 2, -1, -1], len(i)), (np.r_[i, i + 1, i, i + 1], np.r_[i, i + 1, i + 1, i])),
+    shape=(n, n),
+)
+b = comm.allreduce(part @ np.arange(n))
+error = abs(cholesky_spmd(comm, part).solve(b) - np.arange(n)).max()
+if comm.allreduce(error < 1e-10) == 2 and comm.rank == 0:
+    print("solved")
+"""
+
+
+@pytest.mark.mpi
+def test_plain_mpiexec():
+    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+    command = [mpiexec, "-n", "2", sys.executable, "-c", PROGRAM]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=400, check=False)
+    assert done.stdout.strip() == "solved", done.stderr

@@ -1,0 +1,168 @@
+"""The SPMD code on threads, against dense LAPACK."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from cholesky.oracles import assert_replay_counts, backward_error, scattered
+from cholesky.threads import outcomes, run
+
+import sparsebook as sb
+from sparsebook.distributed import cholesky_spmd
+
+GRID = sb.gallery.laplacian((5, 4))
+
+
+def check(A, size, ordering="auto", **options):
+    A, parts = sp.csc_array(A), scattered(A, size)
+    b = np.random.default_rng(1).standard_normal((A.shape[0], 2))
+
+    def solve(comm):
+        factor = cholesky_spmd(comm, parts[comm.rank], ordering=ordering, **options)
+        return factor, factor.solve(b if comm.rank == 0 else None, refine=False)
+
+    results = run(size, solve)
+    factor, x = results[0]
+    assert backward_error(A, x, b) < 1e-15
+    assert factor.slogdet() == pytest.approx(tuple(np.linalg.slogdet(A.toarray())), abs=1e-9)
+    for other, y in results:
+        np.testing.assert_array_equal(x, y)
+        assert other.slogdet() == factor.slogdet()
+    assert_replay_counts(factor.stats, factor.analysis, size, **options)
+    return factor
+
+
+def errors(size, function):
+    """The error that every rank raised."""
+    raised = [outcome.exception() for outcome in outcomes(size, function)]
+    assert len({(type(error), str(error)) for error in raised}) == 1
+    return raised[0]
+
+
+@pytest.mark.parametrize(("size", "mapping"), [(1, "subforest"), (2, "subtree"), (8, "subforest")])
+def test_grid(size, mapping):
+    analysis = sb.analyse(GRID, "metis", relax=False)
+    parts, b = scattered(GRID, size), np.arange(20.0)
+
+    def solve(comm):
+        factor = cholesky_spmd(
+            comm, parts[comm.rank], analysis=analysis, mapping=mapping, block_size=2
+        )
+        return factor, factor.solve(b)
+
+    factor, x = run(size, solve)[-1]
+    np.testing.assert_allclose(x, np.linalg.solve(GRID.toarray(), b), rtol=1e-13)
+    assert_replay_counts(factor.stats, analysis, size, mapping=mapping, block_size=2)
+    assert (factor.stats.phases["solve"].messages > 0).all() == (size > 1)
+    assert f"{size} ranks" in repr(factor.stats)
+    assert f"of {size}" in repr(factor)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("seed", range(16))
+def test_random_forests_and_options(seed):
+    rng = np.random.default_rng(seed)
+    orders = rng.integers(1, 130, rng.integers(1, 4))
+    A = sp.block_diag([sb.gallery.random_spd(int(n), per_column=4, seed=seed) for n in orders])
+    check(
+        A,
+        2 ** (1 + seed % 5),
+        ordering=str(rng.choice(["amd", "metis", "natural"])),
+        mapping=str(rng.choice(["subforest", "subforest", "subtree"])),
+        tolerance=rng.choice([0.0, 0.05, 0.5, 1.0]),
+        selection=str(rng.choice(["alternate", "node", "subtree"])),
+        extend_add_cost=rng.choice([0.0, 20.0]),
+        block_size=int(rng.choice([2, 3, 7, 16, 500])),
+    )
+
+
+@pytest.mark.parametrize("A", [[[4.0]], [[2.0, 1], [1, 2]], np.diag([1.0, 2, 3])])
+def test_fewer_rows_than_ranks(A):
+    check(np.array(A), 4)
+
+
+def test_empty_matrix_and_no_right_hand_sides():
+    def solve(comm):
+        empty = cholesky_spmd(comm, np.zeros((0, 0)))
+        return empty.solve([]), cholesky_spmd(comm, np.eye(2)).solve(np.zeros((2, 0)))
+
+    assert [x.shape for x in run(2, solve)[1]] == [(0,), (2, 0)]
+
+
+def test_no_rank_holds_a_whole_front():
+    factor = check(np.ones((12, 12)) + np.eye(12), 4, block_size=1)
+    assert factor.stats.stored_entries.tolist() == [21, 15, 21, 21]
+    assert factor.stats.largest_share == 21 / 78
+
+
+def test_parts_add_up_and_are_left_unchanged():
+    parts = [3 * GRID, -2 * GRID]
+    x = run(2, lambda comm: cholesky_spmd(comm, parts[comm.rank]).solve(GRID @ np.ones(20)))[0]
+    np.testing.assert_allclose(x, 1)
+    assert (parts[0] != 3 * GRID).nnz == 0
+
+
+@pytest.mark.parametrize("pivot", [0, 12, 19])
+def test_not_positive_definite_on_every_rank_at_the_first_bad_pivot(pivot):
+    analysis = sb.analyse(GRID, "metis", relax=False)
+    index, A = analysis.permutation[pivot], GRID.toarray()
+    A[index, index] = -1
+    error = errors(4, lambda comm: cholesky_spmd(comm, A / 4, analysis=analysis, block_size=2))
+    assert isinstance(error, sb.NotPositiveDefiniteError)
+    assert error.index == index
+    assert "ldlt" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("parts", "options", "message"),
+    [
+        ([GRID, np.diag([np.nan] + [0.0] * 19)], {}, r"rank 1's part\[0, 0\] is nan"),
+        ([GRID, np.eye(3)], {}, "rank 1's of order 3"),
+        ([sp.tril(GRID), 0 * GRID], {}, "symmetric|triangle"),
+        ([GRID, 1j * GRID], {}, "complex"),
+        ([GRID] * 2, {"ordering": "best"}, "ordering"),
+        ([GRID] * 2, {"block_size": 0}, "block_size"),
+        ([GRID] * 2, {"analysis": "metis"}, "analysis"),
+        ([GRID] * 3, {}, "power of two ranks, not 3"),
+    ],
+)
+def test_bad_input_on_one_rank_raises_on_all(parts, options, message):
+    error = errors(len(parts), lambda comm: cholesky_spmd(comm, parts[comm.rank], **options))
+    with pytest.raises(sb.InputError, match=message):
+        raise error
+
+
+@pytest.mark.parametrize("tolerance", [0.0, 1.0])
+def test_analysis_of_another_pattern(tolerance):
+    analysis = sb.analyse(np.diag([1.0, 2]))
+    A = np.array([[2.0, 1], [1, 2]])
+    if tolerance == 0:  # three equal nodes cannot be halved, so one is shared
+        analysis, A = sb.analyse(np.eye(3)), np.ones((3, 3)) + np.eye(3)
+    error = errors(2, lambda comm: cholesky_spmd(comm, A, analysis=analysis, tolerance=tolerance))
+    assert isinstance(error, sb.InputError)
+    assert "pattern" in str(error)
+
+
+def test_bad_right_hand_side_raises_on_all():
+    error = errors(2, lambda comm: cholesky_spmd(comm, np.eye(2)).solve([1.0, np.inf]))
+    assert isinstance(error, sb.InputError)
+    assert "b[1] is inf" in str(error)
+
+
+def test_a_matrix_singular_to_working_precision_warns():
+    A = np.array([[1.0, 1], [1, 1 + 2**-52]])
+    with pytest.warns(sb.AccuracyWarning, match="singular to working precision"):
+        run(2, lambda comm: cholesky_spmd(comm, A / 2).solve([1.0, 0]))
+
+
+def test_a_solution_that_overflows_raises_on_all():
+    error = errors(2, lambda comm: cholesky_spmd(comm, [[1e-300]]).solve([1e300]))
+    assert isinstance(error, sb.SingularMatrixError)
+
+
+@pytest.mark.filterwarnings("error")
+def test_bad_scaling_and_rounding_in_the_mirror_image_are_no_fault():
+    d = np.logspace(-10, 10, 6)
+    A = d[:, None] * (np.ones((6, 6)) + np.eye(6)) * d
+    A[0, 1], A[1, 0] = 1e-17 * d[0] * d[1], 0.0
+    x = run(4, lambda comm: cholesky_spmd(comm, A / 4, block_size=1).solve(A @ (1 / d)))[0]
+    np.testing.assert_allclose(x * d, 1)
