@@ -4,8 +4,8 @@
 
 ρ holds the inverse row sums of |A|, and the preconditioner D the inverse column sums of ρ |A|. A
 row's target is its interval less a margin. The iterates therefore head for the interior and enter
-the feasible set after finitely many steps; narrow intervals shrink to their midpoints, which gives
-conjugate gradients on the normal equations. When f stalls, the margins are cut.
+the feasible set early. Narrow intervals shrink almost to their midpoints, which is almost
+conjugate gradients on the normal equations. Whenever f stalls, the margins are cut.
 """
 
 import math
@@ -14,12 +14,13 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.feasibility.kernels import multiply
+from sparsebook.feasibility.kernels import Sums, excess, multiply, settled, tally
 from sparsebook.feasibility.problem import Problem
 from sparsebook.feasibility.steps import Method, Violations
 
 _BALANCING_SWEEPS = 30
 _SEARCH_STEPS = 30
+_FIRST_MARGIN = 0.8
 _LEAST_MARGIN = 1e-9
 _PATIENCE = 200
 
@@ -30,25 +31,20 @@ class Accelerated(Method):
     def prepare(self) -> None:
         problem = self.problem
         self.rho, self.D = _preconditioner(problem)
-        self.z, self.Az = problem.x0.copy(), np.empty_like(self.y)
-        multiply(*problem.matrix, self.z, self.Az)
-        self.p, self.Ap, self.g = (
-            np.zeros_like(self.z),
-            np.empty_like(self.y),
-            np.zeros_like(self.z),
-        )
+        self.z, self.Az = problem.x0.copy(), np.zeros_like(self.rho)
+        if self.z.any():
+            multiply(*problem.matrix, self.z, self.Az)
+        self.p, self.g = np.zeros_like(self.z), np.zeros_like(self.z)
+        self.Ap = np.zeros_like(self.Az)
         self.is_bounded = len(problem.low) > 0
         if self.is_bounded:
             self.sigma = np.where(self.D > 0, self.D**-0.5, 0.0)
             self.D[problem.low == problem.high] = 0.0
-        else:
-            self.y = self.Az
-        reach = (np.maximum(problem.lower - self.Az, self.Az - problem.upper) * self.rho).max(
-            initial=0
-        )
-        self.margin = np.minimum(problem.upper / 2 - problem.lower / 2, reach / self.rho)
+        self.margin = np.empty_like(self.Az)
+        _margins(self.rho, self.Az, problem.lower, problem.upper, self.margin)
         self.iteration = 0
-        self.aim(1.0)
+        self.aim(_FIRST_MARGIN)
+        self.shift(0.0)
 
     def aim(self, fraction: float) -> None:
         """Start afresh, towards the intervals less this fraction of their margins."""
@@ -58,11 +54,14 @@ class Accelerated(Method):
         self.gamma, self.checked_value, self.next_check = math.inf, math.inf, self.iteration
 
     def measure(self, x: Array) -> Violations:
-        if not self.is_bounded:
-            found = self.violations()
-            if len(found.rows):  # success is never judged on the recurrence for A z
-                return found
-        return super().measure(x)
+        if self.is_bounded or self.found.count == 0:  # success is never judged on a recurrence
+            return super().measure(x)
+        return self.found
+
+    def shift(self, t: float) -> None:
+        """z += t p, and likewise A z, whose violations are kept."""
+        test = self.problem.lower, self.problem.upper, self.settings.tol
+        self.found = Violations(*_shift(t, self.p, self.Ap, *test, self.z, self.Az))
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
         while True:
@@ -74,8 +73,7 @@ class Accelerated(Method):
             if self.fraction == 0:
                 return False
             self.aim(self.fraction * min(cut, 0.25))
-        _add(self.Az, length, self.Ap)
-        _add(self.z, length, self.p)
+        self.shift(length)
         if self.is_bounded:
             self.z.clip(self.problem.low, self.problem.high, out=out)
         else:
@@ -161,13 +159,23 @@ def _line_sums(ptr: Array, idx: Array, val: Array, c: Array, rho: Array, sums: A
 
 
 @kernel
+def _margins(rho: Array, y: Array, lower: Array, upper: Array, margin: Array) -> None:
+    """Half of each interval, but in scaled terms no more than the worst violation of y."""
+    reach = 0.0
+    for i in range(len(y)):
+        reach = max(reach, rho[i] * abs(excess(y[i], lower[i], upper[i])))
+    for i in range(len(y)):
+        margin[i] = min(upper[i] / 2 - lower[i] / 2, reach / rho[i])
+
+
+@kernel
 def _row_gradient(
     ptr: Array, idx: Array, val: Array, rho: Array, y: Array, lower: Array, upper: Array, g: Array
 ) -> float:
     """g += Aᵀ ρ e, where e = ρ (y - clip(y)); returns ‖e‖²."""
     value = 0.0
     for i in range(len(y)):
-        e = rho[i] * (y[i] - min(max(y[i], lower[i]), upper[i]))
+        e = rho[i] * excess(y[i], lower[i], upper[i])
         if e != 0:
             value += e * e
             e *= rho[i]
@@ -181,7 +189,7 @@ def _bound_gradient(sigma: Array, z: Array, low: Array, high: Array, g: Array) -
     """g += σ e, where e = σ (z - clip(z)); returns ‖e‖²."""
     value = 0.0
     for j in range(len(z)):
-        e = sigma[j] * (z[j] - min(max(z[j], low[j]), high[j]))
+        e = sigma[j] * excess(z[j], low[j], high[j])
         value += e * e
         g[j] += sigma[j] * e
     return value
@@ -215,14 +223,19 @@ def _derivatives(
     slope, curvature = 0.0, 0.0
     for i in range(len(y)):
         value, rate = y[i] + t * s[i], scale[i] * s[i]
-        excess = value - min(max(value, lower[i]), upper[i])
-        slope += rate * (scale[i] * excess)
+        slope += rate * (scale[i] * excess(value, lower[i], upper[i]))
         curvature += rate * rate if (value <= lower[i]) | (value >= upper[i]) else 0.0
     return slope, curvature
 
 
 @kernel
-def _add(y: Array, t: float, s: Array) -> None:
-    """y += t s."""
-    for i in range(len(y)):
-        y[i] += t * s[i]
+def _shift(
+    t: float, p: Array, Ap: Array, lower: Array, upper: Array, tol: float, z: Array, Az: Array
+) -> Sums:
+    for j in range(len(z)):
+        z[j] += t * p[j]
+    sums = 0, 0.0, 0.0, 0.0
+    for i in range(len(Az)):
+        Az[i] += t * Ap[i]
+        sums = tally(sums, excess(Az[i], lower[i], upper[i]), tol)
+    return settled(sums)

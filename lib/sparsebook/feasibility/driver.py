@@ -12,6 +12,7 @@ from sparsebook.core.errors import InputError
 from sparsebook.feasibility import steps
 from sparsebook.feasibility.accelerated import Accelerated
 from sparsebook.feasibility.problem import (
+    BLOCKS,
     MAX_ITER,
     RELAXATION,
     TOL,
@@ -47,7 +48,7 @@ def feasible_point(
     max_iter: int = MAX_ITER,
     relaxation: float = RELAXATION,
     weight: float = WEIGHT,
-    blocks: Any = 4,
+    blocks: Any = BLOCKS,
     callback: Callback | None = None,
 ) -> Feasibility:
     """Find x with ``lower <= A @ x <= upper``.
@@ -130,7 +131,7 @@ def iterate(method: steps.Method, callback: Callback | None) -> tuple[Array, lis
         history.append(found.worst)
         if found.worst <= least:
             best, least = current, found.worst
-        status = verdict(len(found.rows), found.squares, iteration, method.settings.max_iter)
+        status = verdict(found.count, found.squares, iteration, method.settings.max_iter)
         if callback is not None:
             answer = callback(iteration, np.broadcast_to(x, x.shape), found.worst)
             if isinstance(answer, bool | np.bool_) and answer:

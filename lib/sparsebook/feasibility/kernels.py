@@ -6,7 +6,15 @@ A is stored by rows. Violated rows are kept as a list, since after a few steps t
 import math
 
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import kernel
+from sparsebook.core.jit import inner, kernel
+
+Sums = tuple[int, float, float, float]
+
+
+@inner
+def excess(y: float, lower: float, upper: float) -> float:
+    """δ = y - clip(y, lower, upper), the signed distance from an interval."""
+    return y - min(max(y, lower), upper)
 
 
 @kernel
@@ -20,30 +28,57 @@ def multiply(ptr: Array, idx: Array, val: Array, x: Array, y: Array) -> None:
 
 
 @kernel
-def violated(
-    y: Array, lower: Array, upper: Array, tol: float, rows: Array, delta: Array
-) -> tuple[int, float, float, float]:
-    """List the rows where δ = y - clip(y, lower, upper) exceeds ``tol`` in size, with their δ.
+def violated(y: Array, lower: Array, upper: Array, tol: float, rows: Array, delta: Array) -> Sums:
+    """List the rows of y = A x with |δ| > ``tol``, and their δ.
 
-    Returns their count, Σ |δ| and Σ δ² over them, and the largest |δ| of any row. A NaN in y
-    counts as an infinite violation.
+    Returns their count, Σ |δ| and Σ δ² over them, and the largest |δ| of any row. After an
+    overflow the last three are infinite.
     """
-    listed = 0
-    for i in range(len(y)):  # without a branch, which would be taken at random
-        rows[listed] = i
-        listed += 1 - ((y[i] >= lower[i]) & (y[i] <= upper[i]))
-    count, total, squares, worst = 0, 0.0, 0.0, 0.0
-    for k in range(listed):
-        i = rows[k]
-        excess = y[i] - min(max(y[i], lower[i]), upper[i])
-        size = abs(excess) if excess == excess else math.inf
-        worst = max(worst, size)
-        if size > tol:
-            rows[count], delta[count] = i, excess
-            count += 1
-            total += size
-            squares += size * size
-    return count, total, squares, worst
+    sums = 0, 0.0, 0.0, 0.0
+    for i in range(len(y)):
+        rows[sums[0]] = i
+        d = delta[sums[0]] = excess(y[i], lower[i], upper[i])
+        sums = tally(sums, d, tol)
+    return settled(sums)
+
+
+@kernel
+def violated_by(
+    ptr: Array,
+    idx: Array,
+    val: Array,
+    x: Array,
+    lower: Array,
+    upper: Array,
+    tol: float,
+    rows: Array,
+    delta: Array,
+) -> Sums:
+    """``multiply`` and ``violated`` in one pass, which never stores y."""
+    sums = 0, 0.0, 0.0, 0.0
+    for i in range(len(lower)):
+        y = 0.0
+        for p in range(ptr[i], ptr[i + 1]):
+            y += val[p] * x[idx[p]]
+        rows[sums[0]] = i
+        d = delta[sums[0]] = excess(y, lower[i], upper[i])
+        sums = tally(sums, d, tol)
+    return settled(sums)
+
+
+@inner
+def tally(sums: Sums, delta: float, tol: float) -> Sums:
+    """The sums with one more row. There is no branch, since it would be taken at random."""
+    count, total, squares, worst = sums
+    size = abs(delta)
+    counted = 0.0 if size <= tol else size
+    return count + (size > tol), total + counted, squares + counted * counted, max(worst, size)
+
+
+@inner
+def settled(sums: Sums) -> Sums:
+    """The sums, with a NaN among the rows made an infinite violation."""
+    return (1, math.inf, math.inf, math.inf) if math.isnan(sums[1]) else sums
 
 
 @kernel

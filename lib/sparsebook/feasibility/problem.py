@@ -14,6 +14,7 @@ TOL = 1e-8
 MAX_ITER = 100_000
 RELAXATION = 1.7
 WEIGHT = 0.5
+BLOCKS = 4
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """One step of each method in Malas, "Parallel Image Restoration", with its equation numbers."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,20 +9,20 @@ from sparsebook.core.jit import inner, kernel
 from sparsebook.feasibility.kernels import (
     accumulate,
     advance,
+    excess,
     hybrid,
-    multiply,
     squared_norm,
     step_length,
-    violated,
+    violated_by,
 )
 from sparsebook.feasibility.problem import Problem, Settings
 
 
-class Violations(NamedTuple):
-    """The violated rows with their δ, then Σ |δ|, Σ δ² and the largest |δ|."""
+@dataclass
+class Violations:
+    """The number of violated rows, Σ |δ| and Σ δ² over them, and the largest |δ|."""
 
-    rows: Array
-    delta: Array
+    count: int
     total: float
     squares: float
     worst: float
@@ -34,7 +34,7 @@ class Method:
     def __init__(self, problem: Problem, settings: Settings, block_of_row: Array) -> None:
         n, m = problem.rows.shape
         self.problem, self.settings, self.block_of_row = problem, settings, block_of_row
-        self.y, self.q = np.empty(m), np.zeros(n)
+        self.q = np.zeros(n)
         self.rows, self.delta = np.empty(m, np.int32), np.empty(m)
         self.prepare()
 
@@ -42,14 +42,12 @@ class Method:
         """Set up what the steps share."""
 
     def measure(self, x: Array) -> Violations:
-        multiply(*self.problem.matrix, x, self.y)
-        return self.violations()
-
-    def violations(self) -> Violations:
-        """Those of the present y = A x."""
-        problem, tol = self.problem, self.settings.tol
-        count, *sums = violated(self.y, problem.lower, problem.upper, tol, self.rows, self.delta)
-        return Violations(self.rows[:count], self.delta[:count], *sums)
+        """The violations of x; ``rows`` and ``delta`` then begin with the violated rows."""
+        problem = self.problem
+        test = problem.lower, problem.upper, self.settings.tol
+        found = Violations(*violated_by(*problem.matrix, x, *test, self.rows, self.delta))
+        self.violated = self.rows[: found.count], self.delta[: found.count]
+        return found
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
         """Write the next point to ``out``; False if there is none."""
@@ -66,8 +64,8 @@ class Basic(Method):
     """BSCM: x ← x - λ μ q / ‖q‖², with q = Aᵀ π over all violated rows (Equations 3.4 and 3.5)."""
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
-        a, b, mu = hybrid(len(found.rows), found.total, found.squares, self.settings.weight)
-        accumulate(*self.problem.matrix, found.rows, found.delta, a, b, self.q)
+        a, b, mu = hybrid(found.count, found.total, found.squares, self.settings.weight)
+        accumulate(*self.problem.matrix, *self.violated, a, b, self.q)
         return self.move(x, mu, squared_norm(self.q), out)
 
 
@@ -79,9 +77,9 @@ class Cimmino(Method):
         self.squares = np.bincount(rows.columns(), rows.val**2, rows.shape[1])
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
-        lengths = found.delta / self.squares[found.rows]
-        accumulate(*self.problem.matrix, found.rows, lengths, 1.0, 0.0, self.q)
-        return self.move(x, float(squared_norm(self.q) > 0), float(len(found.rows)), out)
+        rows, delta = self.violated
+        accumulate(*self.problem.matrix, rows, delta / self.squares[rows], 1.0, 0.0, self.q)
+        return self.move(x, float(squared_norm(self.q) > 0), float(found.count), out)
 
 
 class Blocked(Method):
@@ -114,7 +112,7 @@ class Kaczmarz(Sequential):
     """x ← x - λ δᵢ Aᵢᵀ / ‖Aᵢ‖² for each row in turn (Equation 3.3): SSCM with one row a block."""
 
     def prepare(self) -> None:
-        self.block_of_row = np.arange(len(self.y))
+        self.block_of_row = np.arange(len(self.rows))
         super().prepare()
 
 
@@ -126,9 +124,9 @@ class Parallel(Blocked):
 
     def combine(self, found: Violations, by_count: bool) -> float:
         """q = Σ d_k, each times its number of violated rows if ``by_count``; returns Σ ‖d_k‖²."""
-        count = len(found.rows)
+        count = found.count
         grouped = self.starts.copy(), np.empty(count, np.int32), np.empty(count)
-        _group(found.rows, found.delta, self.block_of_row, *grouped)
+        _group(*self.violated, self.block_of_row, *grouped)
         weight = self.settings.weight
         return _combine(*self.problem.matrix, *grouped, weight, by_count, *self.work, self.q)
 
@@ -138,7 +136,7 @@ class YangMurty(Parallel):
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
         self.combine(found, True)
-        return self.move(x, float(squared_norm(self.q) > 0), float(len(found.rows)), out)
+        return self.move(x, float(squared_norm(self.q) > 0), float(found.count), out)
 
 
 @inner
@@ -197,7 +195,7 @@ def _sweep(
             i, y = members[k], 0.0
             for p in range(ptr[i], ptr[i + 1]):
                 y += val[p] * x[idx[p]]
-            rows[count], delta[count] = i, y - min(max(y, lower[i]), upper[i])
+            rows[count], delta[count] = i, excess(y, lower[i], upper[i])
             count += abs(delta[count]) > tol
         if count == 0:
             continue
