@@ -10,7 +10,7 @@ from sparsebook.core.errors import InputError
 from sparsebook.partition.distribution import Distribution
 from sparsebook.partition.hypergraph import incidence
 
-EXCHANGES = ("point-to-point", "all-to-all")
+METRIC_OF_EXCHANGE = {"point-to-point": "connectivity", "all-to-all": "cut-net"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,7 +100,7 @@ def communication(distribution: Distribution, *, exchange: str = "point-to-point
     d = distribution
     if not isinstance(d, Distribution):
         raise InputError(f"distribution must come from distribute(), not be a {type(d).__name__}")
-    if as_choice(exchange, EXCHANGES, "exchange") == "point-to-point":
+    if as_choice(exchange, METRIC_OF_EXCHANGE, "exchange") == "point-to-point":
         return Communication(
             line_traffic(d.col, d.part, d.col_owner, d.parts),
             line_traffic(d.row, d.part, d.row_owner, d.parts),

@@ -65,7 +65,7 @@ def distribute(
     matrix = as_matrix(A)
     parts = as_integer(parts, "parts", 1, MAX_PARTS)
     model = as_choice(model, MODELS, "model")
-    mesh = _as_mesh(mesh, parts, model)
+    mesh = as_mesh(mesh, parts, model)
     partitioner = Partitioner(
         as_choice(metric, METRICS, "metric"),
         as_number(imbalance, "imbalance", 0, 1),
@@ -112,7 +112,8 @@ def _assign(
     return [part, row_owner, col_owner, np.array(time.process_time() - start)]
 
 
-def _as_mesh(mesh: Any, parts: int, model: str) -> tuple[int, int] | None:
+def as_mesh(mesh: Any, parts: int, model: str) -> tuple[int, int] | None:
+    """The checked mesh of a model; None for fine-grain."""
     if model != "checkerboard":
         if mesh is not None:
             raise InputError(f"mesh applies to the checkerboard model, not to {model!r}")

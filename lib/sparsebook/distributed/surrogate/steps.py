@@ -1,0 +1,166 @@
+"""One distributed step of BSCM and of PSCM (Figures 4.1, 4.2, 5.1 and 5.2 of the thesis).
+
+    expand x,  y = A x,  fold y,  sum the violations,  expand π,  q = Aᵀ π,  fold q,  sum ‖q‖²
+
+In one dimension no row is shared, and the fold of y and the expand of π send nothing. A rank that
+shares a row knows its sides, so the expand sends y_i and each rank forms π_i itself.
+"""
+
+import time
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sparsebook.core.csc import Array
+from sparsebook.distributed.cost import Stopwatch, Traffic
+from sparsebook.distributed.surrogate.mesh import Links, gather
+from sparsebook.distributed.surrogate.piece import Piece
+from sparsebook.distributed.surrogate.result import EXCHANGES, PHASES, Activity
+from sparsebook.feasibility.kernels import (
+    Sums,
+    accumulate,
+    hybrid,
+    multiply,
+    squared_norm,
+    step_length,
+    violated,
+    violated_by,
+)
+from sparsebook.feasibility.problem import Settings
+from sparsebook.feasibility.steps import Method, Violations
+
+_CHUNK = 2**15  # rows
+
+
+class Distributed(Method):
+    """The two products, with the time and the traffic of each iteration's phases."""
+
+    def __init__(self, links: Links, piece: Piece, settings: Settings) -> None:
+        super().__init__(piece.problem, settings, np.empty(0, np.int64))
+        self.links, self.piece = links, piece
+        self.y = np.zeros(
+            len(piece.shared.index)
+        )  # private rows are checked as they are multiplied
+        self.batches: list[tuple[Array, ...]] = []
+        self.clock = {phase: Stopwatch() for phase in PHASES}
+        self.start = self.stop = 0.0
+        self.sent_before = [Traffic(), Traffic()]
+        self.sent_in_products = [Traffic(), Traffic()]
+
+    def measure(self, x: Array) -> Violations:
+        links, piece, interior = self.links, self.piece, self.piece.shared_interior
+        before, self.batches, sums = self.sent(), [], []
+        links.columns.start_expand(x)
+        with self.clock["product"]:
+            for first in range(0, piece.private_interior, _CHUNK):
+                sums.append(self.check(first, min(first + _CHUNK, piece.private_interior), x))
+                links.comm.Iprobe()  # long messages only move while MPI is being called
+            self.multiply(interior.start, interior.stop, x)
+        links.columns.finish_expand(x)
+        with self.clock["product"]:
+            sums.append(self.check(piece.private_interior, piece.private, x))
+            self.multiply(0, interior.start, x)
+            self.multiply(interior.stop, len(self.y), x)
+        links.rows.fold(self.y)
+        with self.clock["check"]:
+            sums.append(self.check(piece.private, piece.private + piece.shared.owned))
+        self.sums = gather(links.comm, *_merge(sums))
+        self.record(before)
+        return Violations(*_merge(self.sums))
+
+    def multiply(self, first: int, last: int, x: Array) -> None:
+        """y = A x, for a range of the shared rows."""
+        if first < last:
+            ptr, idx, val = self.problem.matrix
+            multiply(ptr[self.piece.private :][first : last + 1], idx, val, x, self.y[first:last])
+
+    def check(self, first: int, last: int, x: Array | None = None) -> Sums:
+        """Add a batch: the violated ones in a range of rows, judged by x if given, or else by y."""
+        if first == last:
+            return 0, 0.0, 0.0, 0.0
+        problem, span, offset = self.problem, slice(first, last), self.piece.private
+        matrix = problem.rows.ptr[first : last + 1], problem.rows.idx, problem.rows.val
+        rows, delta = self.rows[span], self.delta[span]
+        test = problem.lower[span], problem.upper[span], self.settings.tol, rows, delta
+        if x is None:
+            sums: Sums = violated(self.y[first - offset : last - offset], *test)
+        else:
+            sums = violated_by(*matrix, x, *test)
+        self.batches.append((*matrix, rows[: sums[0]], delta[: sums[0]]))
+        return sums
+
+    def surrogate(self, sums: list[list[float]]) -> float:
+        """This rank's part of q = Aᵀ π, with π normalised over the ranks of ``sums``. Returns μ."""
+        a, b, mu = hybrid(*_merge(sums)[:3], self.settings.weight)
+        self.links.rows.start_expand(self.y)
+        with self.clock["transposed"]:
+            self.accumulate(a, b)
+        self.links.rows.finish_expand(self.y)
+        with self.clock["transposed"]:
+            self.check(self.piece.private + self.piece.shared.owned, len(self.rows))
+            self.accumulate(a, b)
+        return mu
+
+    def accumulate(self, a: float, b: float) -> None:
+        while self.batches:
+            accumulate(*self.batches.pop(), a, b, self.q)
+
+    def fold_and_move(self, x: Array, numerator: float, out: Array) -> bool:
+        """out = clip(x − λ (Σ numerator / ‖q‖²) q), with the sum and the norm over all ranks."""
+        self.links.columns.fold(self.q)
+        with self.clock["update"]:
+            norm = squared_norm(self.q[: self.piece.columns.owned])
+        numerator, norm = map(sum, zip(*gather(self.links.comm, numerator, norm), strict=True))
+        with self.clock["update"]:
+            return self.move(x, numerator, norm, out)
+
+    def sent(self) -> list[Traffic]:
+        return [self.links.columns.sent, self.links.rows.sent]
+
+    def record(self, before: list[Traffic]) -> None:
+        """End an iteration. Measuring the start point is not one, and resets the counts."""
+        self.stop = time.perf_counter()
+        if self.start == 0:
+            self.start, self.sent_before = self.stop, self.sent()
+            self.clock = {phase: Stopwatch() for phase in PHASES}
+            return
+        for k, now in enumerate(self.sent()):
+            self.sent_in_products[k] += now - before[k]
+
+    def activity(self) -> Activity:
+        expand_x, fold_y = self.sent_in_products
+        columns, rows = (
+            now - then for now, then in zip(self.sent(), self.sent_before, strict=True)
+        )
+        traffic = expand_x, fold_y, rows - fold_y, columns - expand_x
+        compute = {phase: clock.seconds for phase, clock in self.clock.items()}
+        return Activity(self.stop - self.start, compute, dict(zip(EXCHANGES, traffic, strict=True)))
+
+
+class Basic(Distributed):
+    """BSCM: x ← x − λ μ q / ‖q‖², with the weights normalised over all ranks."""
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        mu = self.surrogate(self.sums)
+        return self.fold_and_move(x, mu if self.links.comm.rank == 0 else 0.0, out)
+
+
+class Parallel(Distributed):
+    """PSCM: x ← x − λ (Σ ‖d_k‖² / ‖Σ d_k‖²) Σ d_k, with one block k for each mesh row."""
+
+    def step(self, x: Array, found: Violations, out: Array) -> bool:
+        mesh_row = self.links.mesh_row
+        first = self.links.comm.rank - mesh_row.rank
+        mu = self.surrogate(self.sums[first : first + mesh_row.size])
+        with self.clock["transposed"]:
+            gamma = squared_norm(self.q)  # within a mesh row, no column is shared
+        length = step_length(1.0, mu, sum(share for (share,) in gather(mesh_row, gamma)))
+        with self.clock["transposed"]:
+            self.q *= length
+        return self.fold_and_move(x, length * length * gamma, out)
+
+
+def _merge(table: Iterable[Sequence[float]]) -> Sums:
+    """The count, Σ |δ|, Σ δ² and the largest |δ| of several sets of rows together."""
+    count, total, squares, worst = zip(*table, strict=True)
+    return int(sum(count)), sum(total), sum(squares), max(worst)
