@@ -17,6 +17,7 @@ from sparsebook.core.extras import require
 from sparsebook.core.machine import core_count
 from sparsebook.distributed.collective import Comm, mpi
 from sparsebook.distributed.keeper import connection_file, wait_for_connection
+from sparsebook.distributed.pickling import dumps
 
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
@@ -89,7 +90,7 @@ def execute(request: Request, common: bytes, own: bytes) -> Reply:
     with warnings.catch_warnings(record=True) as caught, redirect_stdout(printed):
         warnings.simplefilter("default")
         try:
-            reply.value = _dumps(_evaluate(request, common, own))
+            reply.value = dumps(_evaluate(request, common, own))
         except BaseException as error:
             reply.traceback = "".join(traceback.format_exception(error))
             reply.error = _dumps_if_possible(error)
@@ -98,15 +99,10 @@ def execute(request: Request, common: bytes, own: bytes) -> Reply:
     return reply
 
 
-def forget(names: list[str]) -> None:
-    """Drop kept values."""
-    for name in names:
-        _kept.pop(name, None)
-
-
 def _evaluate(request: Request, common: bytes, own: bytes) -> Any:
     comm = _communicator(request.context, request.size)
-    forget(request.garbage)
+    for name in request.garbage:
+        _kept.pop(name, None)
     sys.path.extend(folder for folder in request.path if folder not in sys.path)
     function, arguments = pickle.loads(common)
     arguments = {
@@ -129,13 +125,9 @@ def _communicator(context: str, size: int) -> Comm:
     return _communicators[context, size]
 
 
-def _dumps(value: Any) -> bytes:
-    return require("cloudpickle", "mpi").dumps(value)
-
-
 def _dumps_if_possible(value: Any) -> bytes:
     try:
-        return _dumps(value)
+        return dumps(value)
     except Exception:
         return b""
 

@@ -14,6 +14,8 @@ from sparsebook.core.jit import kernel
 from sparsebook.distributed.collective import Comm, mpi, together
 from sparsebook.distributed.cost import Traffic
 
+_IS_MAXIMUM = {"sum": False, "max": True}
+
 
 class _Side:
     """The slots that one rank has in common with each other rank, and a buffer for them."""
@@ -96,7 +98,7 @@ class Exchange:
     def finish_fold(self, y: Array, operation: str = "sum") -> None:
         """Wait for the copies, and combine them in rank order into the owned values of ``y``."""
         self._wait(y, self._folding)
-        _COMBINE[operation](self._shared.slots, self._shared.buffer, y)
+        _combine(self._shared.slots, self._shared.buffer, y, _IS_MAXIMUM[operation])
 
     def fold(self, y: Array, operation: str = "sum") -> None:
         """Give each owned value in ``y`` the ``"sum"`` or the ``"max"`` over all ranks."""
@@ -155,15 +157,7 @@ def _overwrite(slots: Array, buffer: Array, vector: Array) -> None:
 
 
 @kernel
-def _add(slots: Array, buffer: Array, vector: Array) -> None:
+def _combine(slots: Array, buffer: Array, vector: Array, maximum: bool) -> None:
     for k in range(len(slots)):
-        vector[slots[k]] += buffer[k]
-
-
-@kernel
-def _maximise(slots: Array, buffer: Array, vector: Array) -> None:
-    for k in range(len(slots)):
-        vector[slots[k]] = max(vector[slots[k]], buffer[k])
-
-
-_COMBINE = {"sum": _add, "max": _maximise}
+        own = vector[slots[k]]
+        vector[slots[k]] = max(own, buffer[k]) if maximum else own + buffer[k]

@@ -73,7 +73,7 @@ def _running_cell() -> tuple[str, int] | None:
 def _connect(cluster: Any, n: int | None) -> Pool:
     ipyparallel = require("ipyparallel", "mpi")
     if isinstance(cluster, ipyparallel.Client):
-        return _attach(cluster, n)
+        return _attach(cluster, n, ExitStack())
     if isinstance(cluster, str):
         cluster = ipyparallel.Cluster(profile=_existing_profile(cluster))
     if not isinstance(cluster, ipyparallel.Cluster):
@@ -81,9 +81,11 @@ def _connect(cluster: Any, n: int | None) -> Pool:
             "cluster must be the name of an IPython profile, an ipyparallel.Cluster or an "
             f"ipyparallel.Client, not {cluster!r}"
         )
-    if cluster.controller is not None:
-        return _attach(cluster.connect_client_sync(), n)
     with ExitStack() as cleanup:
+        if cluster.controller is not None:
+            client = cluster.connect_client_sync()
+            cleanup.callback(client.close, linger=0)
+            return _attach(client, n, cleanup)
         cleanup.callback(cluster.stop_cluster_sync)
         client = cluster.start_and_connect_sync(n=n)
         cleanup.callback(client.close, linger=0)
@@ -95,11 +97,11 @@ def _connect(cluster: Any, n: int | None) -> Pool:
         return Pool(client, n or len(client.ids), cleanup, check, lambda: _kill(client))
 
 
-def _attach(client: Any, n: int | None) -> Pool:
+def _attach(client: Any, n: int | None, cleanup: ExitStack) -> Pool:
     running = len(client.ids)
     if running < (n or 1):
         raise InputError(f"the cluster has {running} engines, fewer than {n or 1}")
-    return Pool(client, n or running, ExitStack(), abort=lambda: _kill(client))
+    return Pool(client, n or running, cleanup, abort=lambda: _kill(client))
 
 
 def _kill(client: Any) -> None:

@@ -87,12 +87,16 @@ def find_mpiexec() -> list[str]:
     )
 
 
+def mpi_settings(n: int) -> dict[str, str]:
+    """Variables that keep ``n`` ranks off the network, and make them yield if they share cores."""
+    return _THIS_MACHINE_ONLY | _ANY_COUNT | (_SHARED_CORES if n > core_count() else {})
+
+
 def _environment(folder: Path, n: int) -> dict[str, str]:
     """The caller's variables, which win over our MPI settings but not over the thread counts."""
-    defaults = _THIS_MACHINE_ONLY | _ANY_COUNT | (_SHARED_CORES if n > core_count() else {})
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("IPP_")}
     fixed = {"IPYTHONDIR": str(folder), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    return defaults | inherited | ONE_THREAD | fixed
+    return mpi_settings(n) | inherited | ONE_THREAD | fixed
 
 
 class _Keeper:

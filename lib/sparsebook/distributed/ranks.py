@@ -1,7 +1,5 @@
 """The caller's view of a set of MPI ranks."""
 
-import sys
-import sysconfig
 import uuid
 import weakref
 from collections.abc import Callable, Sequence
@@ -12,9 +10,9 @@ from typing import Any
 from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.core.extras import require
 from sparsebook.distributed.cost import Network, measure_network
 from sparsebook.distributed.engine import Key
+from sparsebook.distributed.pickling import dumps, shipping_code_of
 from sparsebook.distributed.pool import Pool
 
 
@@ -141,28 +139,9 @@ class Ranks:
             else:
                 common[place] = value
         own = [{place: values[r] for place, values in separate.items()} for r in range(self.size)]
-        pickled = _pickle_all([(function, common), *own], function)
-        return self._pool.call(pickled[0], pickled[1:], keep)
+        with shipping_code_of(function):
+            shared, separately = dumps((function, common)), [dumps(part) for part in own]
+        return self._pool.call(shared, separately, keep)
 
 
 _networks: weakref.WeakKeyDictionary[Pool, Network] = weakref.WeakKeyDictionary()
-
-
-def _pickle_all(values: list[Any], function: Any) -> list[bytes]:
-    """A function of the user's own travels as code, since engines may not be able to import it."""
-    cloudpickle = require("cloudpickle", "mpi")
-    name = getattr(function, "__module__", None) or ""
-    module = sys.modules.get(name)
-    installed = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-    by_value = not (
-        name.startswith("sparsebook.")
-        or name in cloudpickle.list_registry_pickle_by_value()
-        or (getattr(module, "__file__", None) or installed[0]).startswith(installed)
-    )
-    if by_value:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        return [cloudpickle.dumps(value) for value in values]
-    finally:
-        if by_value:
-            cloudpickle.unregister_pickle_by_value(module)
