@@ -34,7 +34,11 @@ def add_commands(subparsers: Any) -> None:
         help="of the motion in the image, or of the point-spread function (default: the middle)",
     )
     add("--sampling", help="of a motion: bilinear (default) or nearest")
-    add("--boundary", help="what lies outside the image: edge (default), reflect, wrap or zero")
+    add(
+        "--boundary",
+        default="unknown",
+        help="what lies outside the image: unknown (default), edge, reflect, wrap or zero",
+    )
     add = parser.add_argument_group(
         "the restoration", "By default the noise is estimated from the image."
     ).add_argument

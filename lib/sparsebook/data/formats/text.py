@@ -168,7 +168,7 @@ def _rewrite(text: Array, out: Array, widths: Array) -> tuple[int, int]:
     return p, q
 
 
-@inner
+@inner(allocates=False)
 def _rewrite_number(text: Array, start: int, out: Array, q: int) -> tuple[int, int]:
     """The ends of the number in ``text`` and ``out``; the first is ``start`` if it is malformed.
 

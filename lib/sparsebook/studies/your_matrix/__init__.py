@@ -1,0 +1,1 @@
+"""Your matrix: every scaling, matching and ordering, and the call to use."""
