@@ -1,1 +1,1 @@
-"""Malas, "Parallel Image Restoration": surrogate constraint methods for motion blur."""
+"""Parallel image restoration (Malas)."""

@@ -1,17 +1,23 @@
 """The restoration problem of the thesis, on a photograph that scikit-image ships."""
 
+import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from sparsebook.core.csc import Array
+from sparsebook.core.errors import ConvergenceWarning
 from sparsebook.core.extras import require
 from sparsebook.data.gallery.blur import blur
+from sparsebook.feasibility.driver import feasible_point
 from sparsebook.feasibility.problem import TOL
+from sparsebook.feasibility.result import Feasibility
 
 KINDS = ("iso", "rot", "irt")
+SHAPES = ((150, 200), (300, 400), (600, 800))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,11 @@ def label(kind: str, shape: tuple[int, int]) -> str:
     return f"{kind}{shape[1]}x{shape[0]}"
 
 
+def source(kind: str, shape: tuple[int, int]) -> str:
+    """Whether a matrix is the thesis's own; that of ``irt`` cannot be, since its path is lost."""
+    return "reconstructed" if kind != "irt" and shape in SHAPES else "generated"
+
+
 def photograph(shape: tuple[int, int]) -> Array:
     """scikit-image's ``camera`` (CC0, by Lav Varshney), cropped to 4:3 and resized."""
     camera = require("skimage.data", "images").camera()[32:416]
@@ -53,10 +64,20 @@ def thesis_problem(
     kind: str, shape: tuple[int, int], tolerance: float = 0.05
 ) -> RestorationProblem:
     """Section 6.3's problem, in which ε is ``tolerance`` times the mean of the blurred image."""
-    H, original = blur(kind, shape), photograph(shape)
+    return observed(blur(kind, shape), photograph(shape), tolerance, shape[1])
+
+
+def observed(H: sp.csr_array, original: Array, tolerance: float, width: int) -> RestorationProblem:
+    """The problem for any H, whose output is an image of that width."""
     g = H @ original.ravel()
     epsilon = tolerance * g.mean()
-    return RestorationProblem(H, original, g.reshape(shape), g - epsilon, g + epsilon)
+    return RestorationProblem(H, original, g.reshape(-1, width), g - epsilon, g + epsilon)
+
+
+def solve(problem: RestorationProblem, method: str, **options: Any) -> Feasibility:
+    """``feasible_point`` on the problem. The tables show a spent budget, so it gives no warning."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        return feasible_point(problem.H, problem.lower, problem.upper, method, **options)
 
 
 def run_lsqr(problem: RestorationProblem, iterations: int) -> Array:

@@ -1,0 +1,134 @@
+"""Restored images with their quality: Figures 6.9 to 6.12, noise, and tomography.
+
+A table of pictures has one row an image; its pixels are a PNG file in base 64.
+"""
+
+import base64
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsebook.core.csc import Array
+from sparsebook.core.extras import require
+from sparsebook.imaging.blurs import blur_matrix
+from sparsebook.imaging.restoration import restore
+from sparsebook.studies import Study
+from sparsebook.studies.image_restoration.problem import (
+    KINDS,
+    SHAPES,
+    RestorationProblem,
+    lsqr_iterations,
+    observed,
+    run_lsqr,
+    solve,
+    thesis_problem,
+)
+
+Row = dict[str, Any]
+
+
+def encode(image: Array) -> str:
+    """Grey levels in 0..1 as text."""
+    levels = np.rint(image.clip(0, 1) * 255).astype(np.uint8)
+    return base64.b64encode(require("imagecodecs", "images").png_encode(levels, level=9)).decode()
+
+
+def decode(text: str) -> Array:
+    """The 8-bit image that ``encode`` stored."""
+    return require("imagecodecs", "images").png_decode(base64.b64decode(text))
+
+
+def restorations(study: Study) -> pd.DataFrame:
+    """Each blurred photograph, and what four methods make of it at the thesis's tolerance."""
+    rows = [study.case(_restorations, kind) for kind in study.progress(KINDS, "restorations")]
+    return pd.DataFrame([row for group in rows for row in group])
+
+
+def tolerances(study: Study, values: Sequence[float] = (0.05, 0.01, 0.001)) -> pd.DataFrame:
+    """The original, and BSCM's restorations of the rotation blur as the tolerance falls."""
+    problem = thesis_problem("rot", SHAPES[0])
+    rows = [study.case(_tightened, value) for value in values]
+    return pd.DataFrame([_given("rot", "original", problem.original), *rows])
+
+
+def noisy(study: Study, sigma: float = 3.0) -> pd.DataFrame:
+    """The rotation blur with noise of ``sigma`` grey levels, rounded to eight bits."""
+    problem = thesis_problem("rot", SHAPES[0])
+    noise = np.random.default_rng(study.seed).normal(0, sigma, problem.blurred.shape)
+    recorded = np.rint(255 * problem.blurred + noise).clip(0, 255).astype(np.uint8)
+    g, epsilon = recorded.ravel() / 255, 0.05 * recorded.mean() / 255
+    seen = RestorationProblem(problem.H, problem.original, g, g - epsilon, g + epsilon)
+    basic, smooth = solve(seen, "bscm", max_iter=2_000), restore(recorded, problem.H)
+    rows = [
+        _row("rot", "blurred", problem, g),
+        _row("rot", "bscm", problem, basic.x, basic.iterations, basic.converged),
+        _row("rot", "restore", problem, smooth.image / 255, smooth.iterations, smooth.converged),
+    ]
+    return pd.DataFrame(rows)
+
+
+def tomography(size: int = 96, every: int = 3) -> pd.DataFrame:
+    """Shepp and Logan's phantom from parallel rays, at ``size / every`` angles."""
+
+    def ray(r: Array, t: float) -> tuple[Array, Array]:
+        """Pixel (x, y) of a sinogram is the mean along the ray of offset x and angle π y / size."""
+        angle, along = np.pi * r[1] / size, (t - 0.5) * size
+        cos, sin = np.cos(angle), np.sin(angle)
+        return r[0] * cos - along * sin, r[0] * sin + along * cos
+
+    phantom = require("skimage.data", "images").shepp_logan_phantom()
+    phantom = require("skimage.transform", "images").resize(phantom, (size, size))
+    rays = np.arange(size * size).reshape(size, size)[::every].ravel()
+    problem = observed(blur_matrix((size, size), ray, boundary="zero")[rays], phantom, 0.01, size)
+    steps = lsqr_iterations(problem)
+    rows = [
+        _given("phantom", "original", phantom),
+        _given("phantom", "sinogram", problem.blurred / problem.blurred.max()),
+        _row("phantom", "lsqr", problem, run_lsqr(problem, steps), steps, True),
+    ]
+    rows += [_solved("phantom", name, problem, bounds=(0, 1)) for name in ("bscm", "auto")]
+    return pd.DataFrame(rows)
+
+
+def _given(kind: str, name: str, image: Array) -> Row:
+    return {"problem": kind, "image": name, "source": "generated", "png": encode(image)}
+
+
+def _row(
+    kind: str,
+    name: str,
+    problem: RestorationProblem,
+    x: Array,
+    iterations: int | None = None,
+    converged: bool | None = None,
+) -> Row:
+    return _given(kind, name, problem.image(x)) | {
+        "iterations": iterations,
+        "converged": converged,
+        "psnr": round(problem.psnr(x), 2),
+        "ssim": round(problem.ssim(x), 3),
+    }
+
+
+def _solved(kind: str, method: str, problem: RestorationProblem, **options: Any) -> Row:
+    result = solve(problem, method, **options)
+    return _row(kind, method, problem, result.x, result.iterations, result.converged)
+
+
+def _tightened(tolerance: float) -> Row:
+    problem = thesis_problem("rot", SHAPES[0], tolerance)
+    return _solved("rot", "bscm", problem) | {"tolerance": tolerance}
+
+
+def _restorations(kind: str) -> list[Row]:
+    problem = thesis_problem(kind, SHAPES[0])
+    steps, smooth = lsqr_iterations(problem), restore(problem.blurred, problem.H, tolerance=0.05)
+    return [
+        _row(kind, "blurred", problem, problem.blurred),
+        _solved(kind, "bscm", problem),
+        _row(kind, "lsqr", problem, run_lsqr(problem, steps), steps, True),
+        _solved(kind, "auto", problem),
+        _row(kind, "restore", problem, smooth.image, smooth.iterations, smooth.converged),
+    ]
