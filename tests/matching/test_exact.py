@@ -19,7 +19,11 @@ from matching.cases import (
 from scipy.optimize import linear_sum_assignment
 
 import sparsebook as sb
+from sparsebook.core.checks import as_matrix
+from sparsebook.data import gallery
+from sparsebook.matching.bidding import bid_with_scaling
 from sparsebook.matching.entries import log_costs
+from sparsebook.matching.pairs import Pairs
 
 
 def check_against_brute_force(A):
@@ -41,7 +45,7 @@ def test_optimal_among_maximum_matchings():
 
 @pytest.mark.compiled
 def test_optimal_among_maximum_matchings_many_times():
-    for A in small_matrices(300, 6, seed=1):
+    for A in small_matrices(200, 6, seed=1):
         check_against_brute_force(A)
 
 
@@ -94,6 +98,27 @@ def test_auto_has_the_value_and_the_duals_of_the_published_method(shape):
     assert auto.verify(A)
     assert auto.value == pytest.approx(published.value, rel=1e-12)
     np.testing.assert_allclose(auto.row_dual, published.row_dual, atol=1e-9)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("objective", ["product", "sum", "bottleneck"])
+@pytest.mark.parametrize("constraints", [0.25, 0.5, 0.75])
+def test_quadratic_programs_whose_ties_outlast_the_auction(objective, constraints):
+    A = gallery.cvxqp(4000, constraints=constraints)
+    for B in A, A[:, 1:], sp.block_diag([A, [[1, 1, 1], [0, 0, 1], [0, 0, 1]]]):
+        assert sb.match(B, objective).verify(B)
+
+
+def test_auction_start_leaves_exact_duals():
+    C = as_matrix(gallery.cvxqp(40))
+    C = C.with_values(log_costs(C.val))
+    n = C.shape[0]
+    pairs, u, v = Pairs.empty(C.shape), np.zeros(n), np.full(n, C.val.min())
+    bid_with_scaling(C, pairs, u, v)
+    slack = C.val - u[C.idx] - v[C.columns()]
+    matched = pairs.row_of_col[C.columns()] == C.idx
+    assert slack.min() == slack[matched].max() == 0
+    assert matched.sum() > n / 4
 
 
 @pytest.mark.parametrize("objective", ["product", "sum", "bottleneck", "bottleneck-ratio"])

@@ -54,7 +54,7 @@ def _bipartite_graph(W: Csc) -> Csc:
     return Csc((m + n, m + n), ptr, idx, np.concatenate((W.val, T.val)))
 
 
-@inner
+@inner(allocates=False)
 def _heaviest_neighbour(ptr: Array, idx: Array, weight: Array, mate: Array, vertex: int) -> int:
     best, heaviest = -1, -np.inf
     for p in range(ptr[vertex], ptr[vertex + 1]):
@@ -63,7 +63,7 @@ def _heaviest_neighbour(ptr: Array, idx: Array, weight: Array, mate: Array, vert
     return best
 
 
-@inner
+@inner(allocates=False)
 def _confirm(mate: Array, candidate: Array, removed: Array, count: int, vertex: int) -> int:
     """Match a vertex if it is its candidate's candidate, and list both for removal."""
     other = candidate[vertex]

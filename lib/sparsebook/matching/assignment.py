@@ -1,15 +1,16 @@
 """Least-cost matchings of all columns: min Σ c_ij, with duals u_i + v_j ≤ c_ij.
 
 Both solvers take a square or tall matrix of costs, and return None if its columns cannot all be
-matched. Row duals only ever fall, and those of unmatched rows never change. In a tall matrix they
-start equal, so the rows left over end with the largest, as optimality demands.
+matched. In a tall matrix the row duals start equal, and fall only once their rows are matched, so
+the rows left over end with the largest, as optimality demands.
 """
 
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
-from sparsebook.matching.cardinality import cheap_matching, pothen_fan
+from sparsebook.matching.bidding import bid_exactly, bid_with_scaling
+from sparsebook.matching.cardinality import cheap_matching, maximum_matching
 from sparsebook.matching.entries import diagonal_positions, log_costs
 from sparsebook.matching.pairs import SLICE, Pairs, Solution
 from sparsebook.matching.paths import Paths, spread
@@ -28,27 +29,30 @@ def hungarian(C: Csc) -> Solution | None:
 
 
 def guided_hungarian(C: Csc) -> Solution | None:
-    """Shortest augmenting paths, with duals that lead the searches to the unmatched rows.
+    """Shortest augmenting paths, from duals that keep the searches short.
 
-    A plain search spends its time on plateaus of tight edges that earlier searches left. Whenever
-    the searches have scanned as much as the whole matrix, one backward search from all unmatched
-    rows replaces those plateaus by a tight path from each column to its nearest unmatched row.
+    It starts from a maximum matching of the tight edges. Plain searches go on for as long as a
+    matrix's worth of work matches a third of the columns left, which is enough for most matrices.
     """
     u, v = _starting_duals(C)
+    if v.max(initial=0.0) == np.inf or u.max(initial=0.0) == np.inf:  # an empty line
+        return None
     pairs = Pairs.empty(C.shape)
-    if not pothen_fan(_tight_edges(C, u, v), pairs):
-        return Solution(pairs.row_of_col, u, v)
+    solution = Solution(pairs.row_of_col, u, v)
+    if not maximum_matching(_tight_edges(C, u, v), pairs):
+        return solution
     start, paths = u.copy(), Paths(C, pairs, u, v)
-    roots = paths.augment(pairs.free_columns(), 2 * C.nnz + 1)
-    if roots is not None and len(roots):
-        by_rows = C.transpose()
-        while roots is not None and len(roots):
-            if not _point_at_free_rows(by_rows, pairs, u, v, len(roots)):
-                return None
-            roots = paths.augment(roots, C.nnz)
-        if roots is not None:
-            _raise_row_duals(C, pairs, u, v, start)
-    return None if roots is None else Solution(pairs.row_of_col, u, v)
+    roots = pairs.free_columns()
+    while (left := paths.augment(roots, C.nnz)) is not None:
+        if not len(left):
+            return solution
+        if 3 * len(left) > 2 * len(roots):
+            if not _finish_with_guidance(paths):
+                break
+            _raise_row_duals(paths, start)
+            return solution
+        roots = left
+    return None
 
 
 def dominant_diagonal(A: Csc) -> Solution | None:
@@ -80,11 +84,35 @@ def _tight_edges(C: Csc, u: Array, v: Array) -> Csc:
     return Csc(C.shape, ptr, idx[: ptr[-1]], C.val[:0])
 
 
-def _point_at_free_rows(by_rows: Csc, pairs: Pairs, u: Array, v: Array, roots: int) -> bool:
-    """v_j += d_j, the distance from j to an unmatched row; False if some root reaches none."""
+def _finish_with_guidance(paths: Paths) -> bool:
+    """Exact bids, then searches between global updates; an auction too, if those gain little."""
+    C, pairs, u, v = paths.costs, paths.pairs, paths.u, paths.v
+    bid_exactly(C, pairs, u, v)
+    roots = paths.augment(pairs.free_columns(), C.nnz)
+    may_auction, T = C.shape[0] == C.shape[1], None
+    while roots is not None and len(roots):
+        before, T = len(roots), T or C.transpose()
+        if not _global_update(T, pairs, u, v, before):
+            return False
+        roots = paths.augment(roots, 2 * C.nnz)
+        if may_auction and roots is not None and len(roots) > 50 + before // 5:
+            if maximum_matching(C, Pairs.empty(C.shape)):
+                return False
+            bid_with_scaling(C, pairs, u, v)
+            maximum_matching(_tight_edges(C, u, v), pairs)
+            may_auction, roots = False, paths.augment(pairs.free_columns(), 4 * C.nnz)
+    return roots is not None
+
+
+def _global_update(T: Csc, pairs: Pairs, u: Array, v: Array, roots: int) -> bool:
+    """Add to each v_j its distance to an unmatched row; False if some root reaches none.
+
+    A search spends its time on plateaus of tight edges that earlier searches left. One backward
+    search, in the transpose ``T``, replaces them by a tight path from each column to such a row.
+    """
     dist = np.full(len(v), np.inf)
-    _distances_to_free_rows(by_rows.ptr, by_rows.idx, by_rows.val, u, v, pairs.col_of_row, dist)
-    farthest = spread(by_rows, v, u, pairs.row_of_col, dist, roots)
+    _distances_to_free_rows(T.ptr, T.idx, T.val, u, v, pairs.col_of_row, dist)
+    farthest = spread(T, v, u, pairs.row_of_col, dist, roots)
     if farthest == np.inf:
         return False
     v += np.minimum(dist, farthest, out=dist)
@@ -92,12 +120,12 @@ def _point_at_free_rows(by_rows: Csc, pairs: Pairs, u: Array, v: Array, roots: i
     return True
 
 
-def _raise_row_duals(C: Csc, pairs: Pairs, u: Array, v: Array, start: Array) -> None:
-    """The largest optimal u ≤ start, so that no scaling factor has moved further than it must."""
-    dist = start - u
-    spread(C, u, v, pairs.col_of_row, dist, len(u) + 1)
-    u += dist
-    v -= dist[pairs.row_of_col]
+def _raise_row_duals(paths: Paths, start: Array) -> None:
+    """The largest optimal u ≤ start: the duals of plain searches, and the mildest scaling."""
+    dist = start - paths.u
+    spread(paths.costs, paths.u, paths.v, paths.pairs.col_of_row, dist, len(dist) + 1)
+    paths.u += dist
+    paths.v -= dist[paths.pairs.row_of_col]
 
 
 @kernel
@@ -121,7 +149,7 @@ def _select_tight(
         dual = v[j]
         for p in range(ptr[j], ptr[j + 1]):
             i = out_idx[q] = idx[p]
-            q += cost[p] - dual <= u[i]
+            q += cost[p] - u[i] <= dual
         out_ptr[j + 1] = q
 
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
-from sparsebook.matching.cardinality import cheap_matching, konig_cover, mc21, pothen_fan
-from sparsebook.matching.entries import matched_values
+from sparsebook.matching.cardinality import cheap_matching, konig_cover, maximum_matching, mc21
+from sparsebook.matching.entries import diagonal_positions, matched_values
 from sparsebook.matching.pairs import SLICE, Pairs, Solution
 from sparsebook.matching.paths import Paths
 
@@ -57,17 +57,31 @@ def threshold_search(A: Csc) -> Solution | None:
 def descending_threshold(A: Csc) -> Solution | None:
     """Lower an upper bound on the bottleneck until the entries above it match every column.
 
-    Widest paths find how far it must fall; Pothen and Fan's search does the bulk of the matching.
+    Widest paths find how far it must fall; ``maximum_matching`` does the bulk of the work.
     """
     bound, cover = _upper_bound(A)
     pairs = Pairs.empty(A.shape)
-    if not pothen_fan(_at_least(A, bound), pairs):
+    if not maximum_matching(_at_least(A, bound), pairs):
         return Solution(pairs.row_of_col, *cover)
     paths, u, v = _paths(A, pairs, bound)
     while (roots := paths.augment(pairs.free_columns(), A.nnz + 1)) is not None:
-        if not len(roots) or not pothen_fan(_at_least(A, -paths.bottleneck), pairs):
+        if not len(roots) or not maximum_matching(_at_least(A, -paths.bottleneck), pairs):
             return Solution(pairs.row_of_col, u == paths.bottleneck, v != paths.bottleneck)
     return None
+
+
+def widest_diagonal(A: Csc) -> tuple[Solution, float] | None:
+    """The identity and its bottleneck, if its least entry is the largest of its own column."""
+    positions = diagonal_positions(A)
+    if positions is None or not len(positions):
+        return None
+    diagonal = np.abs(A.val.take(positions))
+    j, n = diagonal.argmin(), len(diagonal)
+    if np.abs(A.val[A.ptr[j] : A.ptr[j + 1]]).max() > diagonal[j]:
+        return None
+    columns = np.ones(n, bool)
+    columns[j] = False
+    return Solution(np.arange(n), np.zeros(n, bool), columns), float(diagonal[j])
 
 
 def _upper_bound(A: Csc) -> tuple[float, tuple[Array, Array]]:

@@ -5,6 +5,7 @@ import numpy as np
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
 from sparsebook.matching.pairs import SLICE, Pairs
+from sparsebook.matching.push_relabel import push_relabel
 
 
 def mc21(A: Csc, pairs: Pairs) -> int:
@@ -20,18 +21,22 @@ def mc21(A: Csc, pairs: Pairs) -> int:
     return len(pairs.free_columns())
 
 
-def pothen_fan(A: Csc, pairs: Pairs) -> int:
+def maximum_matching(A: Csc, pairs: Pairs) -> int:
     """As ``mc21``, in phases whose searches share their marks, so that each phase is linear.
 
-    Alternate phases scan the columns backwards: the PF+ of Duff, Kaya and Uçar.
+    Alternate phases scan the columns backwards: the PF+ of Duff, Kaya and Uçar. Where a few long
+    paths use up each phase, so that progress is slow, push-relabel takes over.
     """
     roots, work = pairs.free_columns(), _workspace(A)
-    phase, before = 1, -1
-    while len(roots) not in (0, before):
-        before = len(roots)
+    phase = 0
+    while before := len(roots):
+        phase += 1
         _search(A.ptr, A.idx, *pairs, roots, *work, phase, phase % 2 * 2 - 1, True, A.nnz + 1)
         roots = roots[pairs.row_of_col[roots] < 0]
-        phase += 1
+        if len(roots) == before:
+            break
+        if phase > 1 and len(roots) > 8 + before // 2:
+            return push_relabel(A, pairs)
     return len(roots)
 
 

@@ -17,7 +17,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
-from sparsebook.matching.cardinality import konig_cover, pothen_fan
+from sparsebook.matching.cardinality import konig_cover, maximum_matching
 from sparsebook.matching.entries import matched_values
 from sparsebook.matching.pairs import Pairs, Solution
 
@@ -32,7 +32,7 @@ def solve_by_blocks(A: Csc, solver: Solver, join: Join) -> tuple[Solution, Cover
     if solution := solver(A) if m >= n else _solve_wide(A, solver):
         return solution, shorter_side(A.shape)
     pairs = Pairs.empty(A.shape)
-    pothen_fan(A, pairs)
+    maximum_matching(A, pairs)
     cover = row_cover, col_cover = konig_cover(A, pairs)
     wide = _solve_wide(_block(A, row_cover, ~col_cover), solver)
     tall = solver(_block(A, ~row_cover, col_cover))

@@ -52,8 +52,9 @@ def column_maxima(A: Csc) -> Array:
 
 
 def ratios(A: Csc) -> Csc:
-    """|a_ij| / max_k |a_kj|."""
-    return A.with_values(np.abs(A.val) / np.repeat(column_maxima(A), np.diff(A.ptr)))
+    """a_ij / max_k |a_kj|."""
+    val = np.repeat(column_maxima(A), np.diff(A.ptr))
+    return A.with_values(np.divide(A.val, val, out=val))
 
 
 def diagonal_positions(A: Csc) -> Array | None:

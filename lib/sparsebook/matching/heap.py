@@ -7,7 +7,7 @@ from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 
 
-@inner
+@inner(allocates=False, inline=True)
 def push(keys: Array, items: Array, size: int, key: float, item: int) -> None:
     """Add a pair to a heap that holds ``size`` of them."""
     hole = size
@@ -20,7 +20,7 @@ def push(keys: Array, items: Array, size: int, key: float, item: int) -> None:
     keys[hole], items[hole] = key, item
 
 
-@inner
+@inner(allocates=False, inline=True)
 def pop(keys: Array, items: Array, size: int) -> None:
     """Remove the first, least pair from a heap that holds ``size`` of them."""
     last = size - 1

@@ -18,7 +18,7 @@ from sparsebook.matching.deficient import (
 from sparsebook.matching.pairs import Pairs, Solution
 from sparsebook.matching.result import INEXACT, Matching
 
-_CARDINALITY = {"auto": cardinality.pothen_fan, "mc21": cardinality.mc21}
+_CARDINALITY = {"auto": cardinality.maximum_matching, "mc21": cardinality.mc21}
 _ASSIGNMENT = {"auto": assignment.guided_hungarian, "hungarian": assignment.hungarian}
 _BOTTLENECK = {
     "auto": bottleneck.descending_threshold,
@@ -154,6 +154,8 @@ def _largest_sum(A: Csc, method: str) -> tuple[Solution, Cover, float]:
 
 
 def _widest(A: Csc, method: str) -> tuple[Solution, Cover, float]:
+    if method == "auto" and (identity := bottleneck.widest_diagonal(A)):
+        return identity[0], shorter_side(A.shape), identity[1]
     solution, cover = solve_by_blocks(A, _BOTTLENECK[method], join_covers)
     return solution, cover, float(_magnitudes(A, solution.row_of_col).min(initial=np.inf))
 

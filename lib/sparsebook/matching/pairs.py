@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 
-SLICE = 20_000_000
+SLICE = 4_000_000
 """Entries that a kernel may scan before it returns to Python, where Ctrl-C takes effect."""
 
 

@@ -24,6 +24,7 @@ class Paths:
     def __init__(
         self, C: Csc, pairs: Pairs, u: Array, v: Array, bottleneck: float | None = None
     ) -> None:
+        self.costs, self.pairs, self.u, self.v = C, pairs, u, v
         self._additive = bottleneck is None
         self.bottleneck = 0.0 if bottleneck is None else bottleneck
         m = C.shape[0]

@@ -6,7 +6,6 @@ logarithms, since exact factors can span more than floating point does.
 """
 
 import warnings
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,41 +19,15 @@ from sparsebook.matching.result import Matching
 from sparsebook.scaling.result import LOG_LIMIT, Scaling
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class MatchingScaling(Scaling):
-    """A ``Scaling`` with the ``matching`` whose entries it scales to 1."""
-
-    matching: Matching = field(kw_only=True)
-
-
-def scale_by_matching(
-    A: Csc,
-    method: str,
-    *,
-    symmetric: bool,
-    threads: int | None = None,
-    complete: bool = False,
-    max_iter: int | None = None,
-    warn: bool = True,
-) -> MatchingScaling:
-    """The scaling of ``"hungarian"``, ``"auction"`` or ``"approximate"``.
-
-    ``threads`` selects the parallel form of an inexact method; ``max_iter`` limits the rounds of
-    an auction.
-    """
-    if method == "hungarian":
-        method = "auto"
-    elif threads is not None:
-        method = f"parallel-{method}"
-    if max_iter is not None:
-        max_iter = as_integer(max_iter, "max_iter", 1)
-    matching = match(A, "product", method, threads=threads, complete=complete, max_rounds=max_iter)
+def scale_by_matching(A: Csc, method: str, *, symmetric: bool, warn: bool = True) -> Scaling:
+    """The scaling of ``"hungarian"``, ``"auction"`` or ``"approximate"``."""
+    matching = match(A, "product", "auto" if method == "hungarian" else method)
     return scaling_from_matching(A, matching, symmetric=symmetric, warn=warn)
 
 
 def scaling_from_matching(
     A: Csc, matching: Matching, *, symmetric: bool | None = None, warn: bool = True
-) -> MatchingScaling:
+) -> Scaling:
     """The factors from the duals of a product matching; their geometric mean if ``symmetric``.
 
     The duals leave unmatched lines as they may, so those are scaled to a largest entry of 1.
@@ -75,12 +48,12 @@ def scaling_from_matching(
             _tighten(A.ptr, A.idx, A.val, free_columns.nonzero()[0], u, v, False)
             # Shifting u against v changes nothing, and must not move an empty line's factor.
             u[np.diff(T.ptr) == 0], v[np.diff(A.ptr) == 0] = np.nan, np.nan
-    row, col, fits = _factors(u, v, warn)
+    row, col, fits = _factors(u, v, warn, stacklevel=6)
     method = "hungarian" if matching.exact else matching.method.removeprefix("parallel-")
-    return MatchingScaling(row, col, method, max(len(matching.history), 1), fits, matching=matching)
+    return Scaling(row, col, method, max(len(matching.history), 1), fits, matching=matching)
 
 
-def equalize(A: MatrixLike, *, tol: float = 1e-3, max_iter: int = 1000) -> MatchingScaling:
+def equalize(A: MatrixLike, *, tol: float = 1e-3, max_iter: int = 1000) -> Scaling:
     """The I-matrix scaling whose largest entry off the matching is as small as possible.
 
     Olschowka and Neumaier's equalization starts from the ``"hungarian"`` scaling. For each matched
@@ -127,15 +100,13 @@ def equalize(A: MatrixLike, *, tol: float = 1e-3, max_iter: int = 1000) -> Match
     if changes[-1] > tol:
         message = f"equalization still changed a factor by {changes[-1]:.1e} in sweep {max_iter}"
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    row, col, fits = _factors(u, v, warn=True)
+    row, col, fits = _factors(u, v, warn=True, stacklevel=3)
     converged = fits and changes[-1] <= tol
     history = np.array(changes)
-    return MatchingScaling(
-        row, col, "equalize", len(changes), converged, history, matching=matching
-    )
+    return Scaling(row, col, "equalize", len(changes), converged, history, matching=matching)
 
 
-def _factors(u: Array, v: Array, warn: bool) -> tuple[Array, Array, bool]:
+def _factors(u: Array, v: Array, warn: bool, stacklevel: int) -> tuple[Array, Array, bool]:
     """exp(u - t) and exp(v + t), with the t that centres them; NaN stands for the factor 1.
 
     Logarithms that are still out of range are all shrunk by one fraction θ. An entry then becomes
@@ -154,7 +125,7 @@ def _factors(u: Array, v: Array, warn: bool) -> tuple[Array, Array, bool]:
                 f"the matching's scaling needs factors up to 1e±{radius / np.log(10):.0f}, beyond "
                 "floating point; these are shrunk to fit, so prefer another scaling",
                 AccuracyWarning,
-                stacklevel=5,
+                stacklevel=stacklevel,
             )
     return np.exp(both[: len(u)]), np.exp(-both[len(u) :]), fits
 
