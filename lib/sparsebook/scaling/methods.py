@@ -18,17 +18,15 @@ from sparsebook.scaling.result import Scaling
 from sparsebook.scaling.ruiz import Schedule, ruiz, sinkhorn
 
 TOLERANCE, MOST_SWEEPS = 1e-6, 1000
-_MOST_NEWTON_STEPS = 200
-_OPTIONS = {
+_MOST_NEWTON_STEPS = 100
+_BY_MATCHING = ("hungarian", "auction", "approximate")
+_OPTIONS: dict[str, tuple[str, ...]] = {
     "ruiz": ("norm", "tol", "max_iter", "schedule"),
     "newton": ("norm", "tol", "max_iter"),
     "sinkhorn": ("norm", "tol", "max_iter", "schedule"),
     "bunch": (),
     "curtis-reid": ("tol", "max_iter"),
-    "hungarian": (),
-    "auction": (),
-    "approximate": (),
-}
+} | dict.fromkeys(_BY_MATCHING, ())
 METHODS = tuple(_OPTIONS)
 
 
@@ -61,7 +59,7 @@ def scale(
         The largest relative error allowed in any row's or column's norm. 0 asks for all of
         ``max_iter``, with no warning.
     max_iter : int, optional
-        The most sweeps (by default 1000), or Newton steps (200).
+        The most sweeps (by default 1000), or Newton steps (100).
     schedule : sequence of (norm, sweeps), optional
         Phases to run in turn, in place of ``norm`` and ``max_iter``. Each ends early if it meets
         ``tol``; using up its sweeps is no cause for a warning.
@@ -104,7 +102,7 @@ def scale(
     # Ruiz's iteration commutes with transposition, so a matrix stored by rows needs no copy.
     by_rows = method == "ruiz" and sp.issparse(A) and A.format == "csr"
     result = _dispatch(as_matrix(A, transposed=by_rows), method, phases, tol, symmetric)
-    if schedule is None and result.matching is None:
+    if schedule is None and method not in _BY_MATCHING:
         warn_unless_converged(result, tol, phases[0][0], stacklevel=3)
     return dataclasses.replace(result, row=result.col, col=result.row) if by_rows else result
 

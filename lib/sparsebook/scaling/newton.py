@@ -19,7 +19,7 @@ from sparsebook.scaling.symmetric import conjugate_gradients, multiply, split, s
 
 _BOX = 8.0  # the largest |d| in one step
 _WARM_UP_SWEEPS = 10
-_MOST_INNER_STEPS = 500
+_MOST_INNER_STEPS = 10_000
 _MOST_HALVINGS = 8
 
 
