@@ -34,7 +34,10 @@ def _add_solve(subparsers: Any) -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, metavar="FILE", help="write x as Matrix Market")
     methods = ["auto", "cholesky", "ldlt", "lu"]
     add("--method", choices=methods, default="auto", help="the factorization (default: auto)")
-    add("--ordering", help="auto (default), amd, metis, spectral, matching or natural")
+    add(
+        "--ordering",
+        help="auto (default), amd, amf, dissection, metis, spectral, matching or natural",
+    )
     add("--threads", type=int, metavar="N", help="default: every core")
     add("--memory-limit", type=float, metavar="GB", help="default: the memory that is available")
     return parser

@@ -1,5 +1,6 @@
 """Figures drawn from the stored tables."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -60,8 +61,7 @@ def _dots(ax: Axes, names: pd.Series, values: pd.Series, label: str, colours: li
         return
     ax.scatter(values, range(len(names)), color=colours, s=40)
     ax.set(xscale="log", xlabel=label, ylim=(len(names) - 0.5, -0.5))
-    low, high = ax.get_xlim()
-    if high < 10 * low:  # a shorter axis would have no power of ten to label
-        ax.set_xlim((low * high / 10) ** 0.5, (low * high * 10) ** 0.5)
+    low, high = np.log10(ax.get_xlim())
+    ax.set_xlim(10 ** np.floor(low), 10 ** min(np.ceil(high), 308))
     ax.tick_params(axis="x", which="minor", labelbottom=False)
     ax.set_yticks(range(len(names)), names)

@@ -12,7 +12,7 @@ from sparsebook.matching import match
 from sparsebook.studies.matrices import Problem, obtain
 from sparsebook.studies.study import Study
 
-PAPER_EXAMPLE = "Mallya/lhr07"
+PAPER_EXAMPLE = "Goodwin/goodwin"
 
 
 def choose(study: Study) -> Problem:

@@ -7,7 +7,8 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_matrix, as_number
 from sparsebook.matching import match
 from sparsebook.matching.methods import METHODS
-from sparsebook.ordering import order
+from sparsebook.ordering.methods import METHODS as ORDERINGS
+from sparsebook.ordering.methods import order
 from sparsebook.report.plots import magnitude_grid
 from sparsebook.studies.matrices import Problem
 from sparsebook.studies.study import Study
@@ -15,7 +16,7 @@ from sparsebook.studies.your_matrix import trials
 from sparsebook.studies.your_matrix.problem import kind_of
 
 _SOLVABLE = ("symmetric", "unsymmetric")
-_ORDERINGS = ("amd", "metis", "spectral")
+_ORDERINGS = [name for name in ORDERINGS if name not in ("auto", "natural", "matching")]
 _PERCENTILES = [0, 5, 25, 50, 75, 95, 100]
 _BY_ORDERING = [{"ordering": name} for name in _ORDERINGS]
 _CALLS: dict[str, list[trials.Row]] = {
