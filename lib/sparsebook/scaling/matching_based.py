@@ -6,7 +6,6 @@ logarithms, since exact factors can span more than floating point does.
 """
 
 import warnings
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,16 +19,7 @@ from sparsebook.matching.result import Matching
 from sparsebook.scaling.result import LOG_LIMIT, Scaling
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class MatchingScaling(Scaling):
-    """A ``Scaling`` with the ``matching`` whose entries it scales to 1."""
-
-    matching: Matching = field(kw_only=True)
-
-
-def scale_by_matching(
-    A: Csc, method: str, *, symmetric: bool, warn: bool = True
-) -> MatchingScaling:
+def scale_by_matching(A: Csc, method: str, *, symmetric: bool, warn: bool = True) -> Scaling:
     """The scaling of ``"hungarian"``, ``"auction"`` or ``"approximate"``."""
     matching = match(A, "product", "auto" if method == "hungarian" else method)
     return scaling_from_matching(A, matching, symmetric=symmetric, warn=warn)
@@ -37,7 +27,7 @@ def scale_by_matching(
 
 def scaling_from_matching(
     A: Csc, matching: Matching, *, symmetric: bool | None = None, warn: bool = True
-) -> MatchingScaling:
+) -> Scaling:
     """The factors from the duals of a product matching; their geometric mean if ``symmetric``.
 
     The duals leave unmatched lines as they may, so those are scaled to a largest entry of 1.
@@ -60,10 +50,10 @@ def scaling_from_matching(
             u[np.diff(T.ptr) == 0], v[np.diff(A.ptr) == 0] = np.nan, np.nan
     row, col, fits = _factors(u, v, warn, stacklevel=6)
     method = "hungarian" if matching.exact else matching.method.removeprefix("parallel-")
-    return MatchingScaling(row, col, method, max(len(matching.history), 1), fits, matching=matching)
+    return Scaling(row, col, method, max(len(matching.history), 1), fits, matching=matching)
 
 
-def equalize(A: MatrixLike, *, tol: float = 1e-3, max_iter: int = 1000) -> MatchingScaling:
+def equalize(A: MatrixLike, *, tol: float = 1e-3, max_iter: int = 1000) -> Scaling:
     """The I-matrix scaling whose largest entry off the matching is as small as possible.
 
     Olschowka and Neumaier's equalization starts from the ``"hungarian"`` scaling. For each matched
@@ -113,9 +103,7 @@ def equalize(A: MatrixLike, *, tol: float = 1e-3, max_iter: int = 1000) -> Match
     row, col, fits = _factors(u, v, warn=True, stacklevel=3)
     converged = fits and changes[-1] <= tol
     history = np.array(changes)
-    return MatchingScaling(
-        row, col, "equalize", len(changes), converged, history, matching=matching
-    )
+    return Scaling(row, col, "equalize", len(changes), converged, history, matching=matching)
 
 
 def _factors(u: Array, v: Array, warn: bool, stacklevel: int) -> tuple[Array, Array, bool]:

@@ -1,0 +1,1 @@
+"""Scaling symmetric matrices with an auction (Hogg and Scott)."""

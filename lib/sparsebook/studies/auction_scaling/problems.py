@@ -1,0 +1,90 @@
+"""The paper's four test sets, a further set of real matrices, and generated stand-ins."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsebook.data import gallery
+from sparsebook.studies.matrices import Problem, obtain
+from sparsebook.studies.study import published
+
+
+def _family(prefix: str, members: str) -> list[str]:
+    return [prefix + member for member in members.split()]
+
+
+_FURTHER = [
+    *_family("GHS_indef/", "aug3d aug3dcqp bloweya laser linverse stokes64 tuma1 tuma2"),
+    *_family("Schenk_IBMNA/c-", "18 19 20 21 22 23 24 25 27 28 52"),
+    *_family("VDOL/dynamicSoaringProblem_", "2 3 4 5 6 7 8"),
+    *_family("VDOL/freeFlyingRobot_", "2 3 4 5 6 7 8 9"),
+    *_family("VDOL/reorientation_", "2 3 4 5 6 7 8"),
+    *_family("VDOL/spaceShuttleEntry_", "2 3 4"),
+    *_family("VDOL/spaceStation_", "5 6 7 8 9 10 11 12 13 14"),
+    *_family("VDOL/", "hangGlider_2 hangGlider_3 lowThrust_2"),
+    *_family("VDOL/kineticBatchReactor_", "1 2"),
+    *_family("", "Alemdar/Alemdar Boeing/nasa1824 FIDAP/ex4 FIDAP/ex32 HB/bcsstm10"),
+    *_family("", "TSOPF/TSOPF_FS_b9_c1"),
+]
+
+
+def with_random_values(pattern: sp.csc_array, seed: int) -> sp.csc_array:
+    """A symmetric matrix of this pattern, with entries uniform in (-1, 1)."""
+    lower = sp.csc_array(sp.tril(pattern))
+    lower.data = np.random.default_rng(seed).uniform(-1, 1, lower.nnz)
+    return sp.csc_array(lower + sp.tril(lower, -1).T)
+
+
+def _shifted_laplacian(side: int) -> sp.csc_array:
+    return sp.csc_array(gallery.laplacian((side,) * 3) - 0.7 * sp.eye_array(side**3))
+
+
+_FAMILIES: dict[str, Callable[[int, int], sp.csc_array]] = {
+    "mesh": lambda k, seed: with_random_values(gallery.laplacian((k,) * 3, stencil="box"), seed),
+    "helmholtz": lambda k, seed: _shifted_laplacian(k),
+    "cvxqp3": lambda k, seed: gallery.cvxqp(k),
+    "ncvxqp3": lambda k, seed: gallery.cvxqp(k, constraints=0.5, convex=0.75),
+    "ncvxqp5": lambda k, seed: gallery.cvxqp(k, constraints=0.25, convex=0.5),
+    "control": lambda k, seed: gallery.control(k),
+    "saddle": lambda k, seed: gallery.badly_scaled(
+        gallery.random_indefinite(k, seed=seed), seed=seed
+    ),
+}
+_STAND_INS = {
+    "1": ["mesh 14"],
+    "2": ["helmholtz 16"],
+    "3": ["cvxqp3 2000", "ncvxqp3 2000", "ncvxqp5 4000"],
+    "4": ["control 40", "control 60"],
+    "further": [f"{kind} {k}" for kind in ("saddle", "cvxqp3", "ncvxqp5") for k in (300, 600, 900)],
+}
+TRACED = {
+    "quick": ["control 40", "ncvxqp5 4000"],
+    "paper": ["GHS_indef/stokes64", "ncvxqp5 10000", "GHS_indef/ncvxqp1"],
+}
+"""The matrices whose auctions are followed round by round."""
+RACED = {
+    "quick": ["mesh 8", "mesh 14", "mesh 24", "ncvxqp5 4000", "ncvxqp5 16000"],
+    "paper": [f"mesh {k}" for k in (10, 16, 25, 36, 48, 64)],
+}
+"""The matrices on which serial and threaded methods are compared, besides the paper's."""
+
+
+def sets_of_matrices(profile: str) -> dict[str, str]:
+    """The set of each matrix: "1" to "4" as in the paper, or "further"."""
+    if profile == "quick":
+        return {name: label for label, names in _STAND_INS.items() for name in names}
+    listed = published(__package__, "table4_1")
+    sets = dict(zip(listed["group"] + "/" + listed["matrix"], map(str, listed["set"]), strict=True))
+    return sets | dict.fromkeys(_FURTHER, "further")
+
+
+def build(name: str, seed: int) -> Problem:
+    """The collection's "Group/name", or a generated "family size". A pattern gets random values."""
+    if " " in name:
+        family, size = name.split()
+        return Problem(name, _FAMILIES[family](int(size), seed), "generated")
+    problem = obtain(name)
+    if problem.matrix is not None and (problem.matrix.data == 1).all():
+        return Problem(problem.name, with_random_values(problem.matrix, seed), "generated")
+    return problem

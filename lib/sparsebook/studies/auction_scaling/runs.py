@@ -1,0 +1,141 @@
+"""The experiments on one matrix. Each returns plain rows, so that a long run can resume."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.csc import Csc
+from sparsebook.core.errors import LimitError
+from sparsebook.matching import Matching, match
+from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.multifrontal.factorizations import ldlt
+from sparsebook.scaling.matching_based import scaling_from_matching
+from sparsebook.scaling.methods import scale
+from sparsebook.scaling.result import Scaling, from_logarithms
+from sparsebook.studies.auction_scaling.problems import build
+from sparsebook.studies.timing import timed
+
+Row: TypeAlias = dict[str, Any]
+
+MATCHINGS = ("hungarian", "auction", "parallel_auction", "approximate")
+SCALINGS = ("none", *MATCHINGS, "ruiz")
+_RUIZ_SCHEDULE = [(np.inf, 1), (1, 3)]
+_CHEAP_FLOPS = 5e9
+
+
+def published_scaling(matching: Matching) -> Scaling:
+    """s = √(d_r d_c) from the duals as they stand, so unmatched lines are as in the paper."""
+    logs = (matching.row_dual + matching.col_dual) / 2
+    row, col, in_range = from_logarithms(logs, logs)
+    rounds = len(matching.history)
+    return Scaling(row, col, matching.method, rounds, in_range, matching=matching)
+
+
+def scaling_of(A: Csc, method: str, threads: int) -> Scaling | None:
+    """One of ``SCALINGS``; or "auto", our exact method; or "complete", the auction run on."""
+    if method == "none":
+        return None
+    if method == "ruiz":
+        return scale(A, schedule=_RUIZ_SCHEDULE, symmetric=True)
+    if method == "complete":
+        return published_scaling(match(A, method="auction", complete=True))
+    if method.startswith("parallel"):
+        return published_scaling(match(A, method=method.replace("_", "-"), threads=threads))
+    return published_scaling(match(A, method=method))
+
+
+def factorization(
+    A: Csc, scaling: Scaling | None, analysis: Analysis, threads: int, flop_limit: float
+) -> Row:
+    """Delays, flops and time of LDLᵀ, with NaN for each if it meets a limit on flops or memory."""
+    run = partial(
+        ldlt, A, scaling=scaling, analysis=analysis, threads=threads, flop_limit=flop_limit
+    )
+    try:
+        seconds, factor = timed(run, budget=0.05)
+    except LimitError:
+        return {"delays": np.nan, "flops": np.nan, "factor_seconds": np.nan}
+    stats = factor.stats
+    return {"delays": stats.delayed_pivots, "flops": stats.flops, "factor_seconds": seconds}
+
+
+def compare(name: str, seed: int, ordered: bool, threads: int, flop_limit: float) -> list[Row]:
+    """A row for each scaling under one METIS ordering, then for each matching-based ordering.
+
+    The ``stage`` "rescaled" has the library's own factors for unmatched lines; it is left out
+    where factorizations are dear.
+    """
+    problem = build(name, seed)
+    label = {"matrix": problem.name, "source": problem.source}
+    if problem.matrix is None:
+        return [label]
+    A = as_matrix(problem.matrix)
+    analysis = analyse(A, "metis")
+    label |= {"n": A.shape[0], "entries": A.nnz, "factor_entries": analysis.factor_entries}
+    label |= {"predicted_flops": analysis.flops, "threads": threads}
+    factor = partial(factorization, A, threads=threads, flop_limit=flop_limit)
+    rows = []
+    for method in (*SCALINGS, "auto", *(["complete"] if ordered else [])):
+        seconds, scaling = timed(partial(scaling_of, A, method, threads), budget=0.1)
+        matching = scaling.matching if scaling else None
+        row = label | {"method": method, "scaling_seconds": seconds if scaling else 0.0}
+        row["matched"] = matching.size if matching else np.nan
+        outcome = factor(scaling, analysis) if method in SCALINGS else {}
+        rows.append(row | outcome | {"stage": "scaling"})
+        if method in ("auction", "approximate") and matching and analysis.flops < _CHEAP_FLOPS:
+            rescaled = scaling_from_matching(A, matching, symmetric=True, warn=False)
+            rows.append(row | factor(rescaled, analysis) | {"stage": "rescaled"})
+        if ordered and method in (*MATCHINGS, "complete"):
+            more, paired = timed(partial(analyse, A, "matching", matching=matching), budget=0.05)
+            row |= {"stage": "ordering", "ordering_seconds": seconds + more}
+            rows.append(row | factor(scaling, paired))
+    return rows
+
+
+def trace(name: str, seed: int, threads: int, flop_limit: float) -> list[Row]:
+    """The size after each round of the serial auction; delays too after 1, 2, 4, ... and the last.
+
+    Effectiveness is the share of the Hungarian scaling's cut in delays that the auction achieves.
+    """
+    problem = build(name, seed)
+    label = {"matrix": problem.name, "source": problem.source}
+    if problem.matrix is None:
+        return [label]
+    A = as_matrix(problem.matrix)
+    analysis = analyse(A, "metis")
+
+    def delays(scaling: Scaling | None) -> float:
+        return float(factorization(A, scaling, analysis, threads, flop_limit)["delays"])
+
+    unscaled, best = delays(None), delays(scaling_of(A, "hungarian", threads))
+    history = match(A, method="auction").history
+    rows = []
+    for rounds, size in enumerate(history, 1):
+        row = label | {"round": rounds, "cardinality": 100 * size / A.shape[0]}
+        if (rounds.bit_count() == 1 or rounds == len(history)) and unscaled > best:
+            now = delays(published_scaling(match(A, method="auction", max_rounds=rounds)))
+            row |= {"delays": now, "effectiveness": 100 * (unscaled - now) / (unscaled - best)}
+        rows.append(row)
+    return rows
+
+
+def race(name: str, seed: int, threads: int) -> list[Row]:
+    """The time of the serial auction and approximation over that of their threaded forms."""
+    problem = build(name, seed)
+    row: Row = {"matrix": problem.name, "source": problem.source}
+    if problem.matrix is None:
+        return [row]
+    A = as_matrix(problem.matrix)
+    row |= {"entries": A.nnz, "threads": threads, "basis": "measured"}
+    for method in "auction", "approximate":
+        serial = _seconds(partial(match, A, method=method))
+        threaded = _seconds(partial(match, A, method=f"parallel-{method}", threads=threads))
+        row |= {f"{method}_seconds": serial, f"{method}_speedup": serial / threaded}
+    return [row]
+
+
+def _seconds(call: Callable[[], Matching]) -> float:
+    return timed(call, repeats=5, budget=0.2)[0]

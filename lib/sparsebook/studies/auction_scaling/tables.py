@@ -1,0 +1,165 @@
+"""The runs of every matrix, and the paper's tables cut from them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from sparsebook.core.checks import as_threads
+from sparsebook.studies.auction_scaling import problems
+from sparsebook.studies.auction_scaling.runs import MATCHINGS, SCALINGS, compare, race, trace
+from sparsebook.studies.study import Study, published
+
+RUN_TIMINGS = ["scaling_seconds", "ordering_seconds", "factor_seconds"]
+RACE_TIMINGS = [
+    f"{m}_{what}" for m in ("auction", "approximate") for what in ("seconds", "speedup")
+]
+ORDERED_SETS = ("3", "4")
+_LABELS = ["matrix", "set", "source"]
+_COLUMNS = [
+    *_LABELS,
+    *("n", "entries", "factor_entries", "predicted_flops", "stage", "method", "matched"),
+    *("delays", "flops", "threads", *RUN_TIMINGS),
+]
+
+
+def all_runs(study: Study) -> pd.DataFrame:
+    """One row for each matrix, stage and method; one alone for a matrix that cannot be had."""
+    rows = []
+    for name, label in study.progress(problems.sets_of_matrices(study.profile).items(), "matrices"):
+        found = study.case(compare, name, study.seed, label in ORDERED_SETS, *_limits(study))
+        rows += [row | {"set": label} for row in found]
+    return pd.DataFrame(rows, columns=_COLUMNS).assign(basis="measured")
+
+
+def rounds(study: Study) -> pd.DataFrame:
+    """The data of Figures 2.1 and 2.2."""
+    names = study.progress(problems.TRACED[study.profile], "rounds")
+    rows = [row for name in names for row in study.case(trace, name, study.seed, *_limits(study))]
+    columns = ["matrix", "source", "round", "cardinality", "delays", "effectiveness"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def speedups(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
+    """The data of Figure 4.2, by increasing size."""
+    names = list(problems.RACED[study.profile])
+    if study.profile == "paper":
+        present = set(_paper_sets(runs).dropna(subset="n")["matrix"])
+        names += [n for n in problems.sets_of_matrices("paper") if n.split("/")[1] in present]
+    threads = _limits(study)[0]
+    rows = [
+        study.case(race, name, study.seed, threads)[0] for name in study.progress(names, "race")
+    ]
+    return pd.DataFrame(rows).sort_values("entries", kind="stable", ignore_index=True)
+
+
+def matrices(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.1."""
+    sizes = _paper_sets(runs).drop_duplicates("matrix")
+    sizes = sizes[[*_LABELS, "n", "entries", "factor_entries", "predicted_flops"]]
+    table = sizes.rename(columns={"predicted_flops": "flops"})
+    return _beside_published(table, "table4_1")
+
+
+def cardinalities(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.2: the percentage of columns matched."""
+    share = runs.assign(share=(100 * runs["matched"] / runs["n"]).round(2))
+    return _beside_published(_wide(share, "scaling", {"": ("share", MATCHINGS)}), "table4_2")
+
+
+def delays(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.3."""
+    table = _wide(runs, "scaling", {"": ("delays", SCALINGS)})
+    return _beside_published(_with_stops(table, SCALINGS), "table4_3")
+
+
+def times(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.4."""
+    parts = {
+        "scaling_": ("scaling_seconds", (*MATCHINGS, "ruiz", "auto")),
+        "factor_": ("factor_seconds", SCALINGS),
+    }
+    return _beside_published(_wide(runs, "scaling", parts).assign(basis="measured"), "table4_4")
+
+
+def scaling_shares(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.5: the percentage of scaling plus factorization that goes to scaling."""
+    share = 100 * runs["scaling_seconds"] / (runs["scaling_seconds"] + runs["factor_seconds"])
+    table = _wide(runs.assign(share=share.round(1)), "scaling", {"": ("share", SCALINGS[1:])})
+    return _beside_published(table.assign(basis="measured"), "table4_5")
+
+
+def ordering_times(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.6."""
+    methods = (*MATCHINGS, "complete")
+    parts = {"ordering_": ("ordering_seconds", methods), "factor_": ("factor_seconds", methods)}
+    return _beside_published(_wide(runs, "ordering", parts).assign(basis="measured"), "table4_6")
+
+
+def ordering_delays(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.7."""
+    methods = (*MATCHINGS, "complete")
+    table = _wide(runs, "ordering", {"": ("delays", methods)})
+    return _beside_published(_with_stops(table, methods), "table4_7")
+
+
+def rescaled_delays(runs: pd.DataFrame) -> pd.DataFrame:
+    """Delays with the paper's factors for unmatched lines, and with those of ``sb.scale``."""
+    inexact = ("auction", "approximate")
+    before = _wide(runs, "scaling", {"": ("delays", ("hungarian", *inexact))})
+    after = _wide(runs, "rescaled", {"rescaled_": ("delays", inexact)})
+    return before.merge(after, on=_LABELS).dropna(subset="rescaled_auction", ignore_index=True)
+
+
+def further_delays(runs: pd.DataFrame) -> pd.DataFrame:
+    """Table 4.3 for the further set."""
+    further = runs[runs["set"] == "further"]
+    return further.drop_duplicates("matrix")[["matrix", "source", "n"]].merge(
+        by_method(further, "scaling", "delays", SCALINGS).reset_index(), how="left"
+    )
+
+
+def by_method(runs: pd.DataFrame, stage: str, value: str, methods: Sequence[str]) -> pd.DataFrame:
+    """One stage's ``value``, with a row for each matrix run and a column for each method."""
+    chosen = runs[runs["stage"] == stage]
+    table = chosen.pivot(index="matrix", columns="method", values=value)
+    return table.reindex(columns=list(methods)).rename_axis(columns=None)
+
+
+def clocked(table: pd.DataFrame) -> list[str]:
+    """The columns of a table of times that this run measured."""
+    return [c for c in table if c not in (*_LABELS, "basis") and not c.startswith("published_")]
+
+
+def _limits(study: Study) -> tuple[int, float]:
+    return as_threads(study.parameters["threads"]), float(study.parameters["flop_limit"])
+
+
+def _paper_sets(runs: pd.DataFrame) -> pd.DataFrame:
+    return runs[runs["set"] != "further"]
+
+
+def _wide(
+    runs: pd.DataFrame, stage: str, parts: dict[str, tuple[str, Sequence[str]]]
+) -> pd.DataFrame:
+    """A row for each matrix of the paper's sets; ``parts`` maps a prefix to a value and methods."""
+    runs = runs[runs["set"].isin(ORDERED_SETS)] if stage == "ordering" else _paper_sets(runs)
+    table = runs.drop_duplicates("matrix")[_LABELS]
+    for prefix, (value, methods) in parts.items():
+        table = table.join(by_method(runs, stage, value, methods).add_prefix(prefix), on="matrix")
+    return table.reset_index(drop=True)
+
+
+def _with_stops(table: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
+    """Name the factorizations that stopped at a limit."""
+    stopped = table[list(methods)].isna().mul(table["source"] != "unavailable", axis="index")
+    names = [", ".join(stopped.columns[row]) for row in stopped.to_numpy(bool)]
+    return table.assign(stopped_at_limit=names)
+
+
+def _beside_published(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Add the paper's columns, unless none of its matrices is in the table."""
+    theirs = published(__package__, name).set_index("matrix")
+    if not table["matrix"].isin(theirs.index).any():
+        return table.reset_index(drop=True)
+    theirs = theirs.drop(columns=["group", "set"], errors="ignore").add_prefix("published_")
+    return table.join(theirs, on="matrix").reset_index(drop=True)
