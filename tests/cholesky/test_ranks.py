@@ -11,7 +11,6 @@ import scipy.sparse as sp
 from cholesky.oracles import assert_replay_counts, backward_error
 
 import sparsebook as sb
-from sparsebook.distributed.cholesky.plan import make_plan
 
 
 def check(ranks, A, **options):
@@ -66,17 +65,10 @@ def test_errors_reach_the_caller_and_leave_the_engines_usable(cluster):
     assert factor.stats.phases["solve"].bytes.min() > 0
 
 
-@pytest.mark.compiled
-def test_the_factor_of_a_cube_is_spread_evenly():
-    analysis = sb.analyse(sb.gallery.laplacian((24, 24, 24)), "metis")
-    column = np.repeat(np.arange(analysis.n), np.repeat(analysis.sizes, analysis.pivots))
-    plans = [make_plan(analysis, size) for size in (2, 4, 8, 16)]
-    row = np.concatenate(
-        [np.tile(plans[0].rows(s), plans[0].pivots(s)) for s in range(analysis.nodes)]
-    )
-    for plan in plans:
-        held = np.bincount(plan.owners(row[row >= column], column[row >= column]))
-        assert held.max() <= 1.25 * analysis.padded_entries / plan.mapping.size
+def test_the_factor_of_a_cube_is_spread_evenly(cluster):
+    factor = cluster.first(8).cholesky(sb.gallery.laplacian((24, 24, 24)), ordering="metis")
+    assert factor.stats.stored_entries.sum() >= factor.stats.factor_entries
+    assert factor.stats.largest_share <= 1.25 / 8
 
 
 PROGRAM = """

@@ -6,11 +6,11 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError
+from sparsebook.core.jit import kernel
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.plan import Plan
 from sparsebook.distributed.collective import Comm, together
 from sparsebook.multifrontal.entries import Survey, symmetrized
-from sparsebook.ordering.graph import buckets
 
 _ENTRY = np.dtype([("row", np.int32), ("column", np.int32), ("value", np.float64)])
 _ENTRY_WORDS = 2
@@ -27,24 +27,26 @@ def gather_pattern(comm: Comm, part: Csc) -> sp.coo_array | None:
 
 def redistribute(part: Csc, plan: Plan, channel: Channel) -> sp.coo_array:
     """Send aᵢⱼ and aⱼᵢ to the rank that holds their entry of L; returns all that came here."""
-    column, position = part.columns(), plan.analysis.position
-    i, j = position[part.idx], position[column]
-    ptr, order = buckets(plan.owners(np.maximum(i, j), np.minimum(i, j)), channel.comm.size)
-    entries = np.empty(part.nnz, _ENTRY)
-    entries["row"], entries["column"] = part.idx[order], column[order]
-    entries["value"] = part.val[order]
-    words = np.split(entries.view(np.float64), _ENTRY_WORDS * ptr[1:-1])
+    size, rank, owner = channel.comm.size, channel.rank, plan.owners(part)
+    counts = np.bincount(owner, minlength=size)
+    starts, entries = np.cumsum(counts) - counts, np.empty(part.nnz, _ENTRY)
+    _sort_by_owner(part.ptr, part.idx, part.val, owner, starts.copy(), entries)
+    words = np.split(entries.view(np.float64), _ENTRY_WORDS * starts[1:])
     due = channel.comm.alltoall([len(message) for message in words])
-    others = [peer for peer in range(channel.comm.size) if peer != channel.rank]
+    others = [peer for peer in range(size) if peer != rank]
     expected = {peer: channel.expect(due[peer], peer) for peer in others if due[peer]}
     for peer in others:
-        if len(words[peer]):
+        if counts[peer]:
             channel.send(words[peer], peer)
-    arrived = [words[channel.rank], *map(channel.receive, expected.values())]
+    arrived = {peer: channel.receive(message) for peer, message in expected.items()}
     channel.flush()
-    entries = np.concatenate(arrived).view(_ENTRY)
-    places = (entries["row"].copy(), entries["column"].copy())
-    return sp.coo_array((entries["value"].copy(), places), shape=part.shape)
+    pieces = [
+        message.view(_ENTRY) for _, message in sorted((arrived | {rank: words[rank]}).items())
+    ]
+    row, column, value = (
+        np.concatenate([p[f] for p in pieces]) for f in ("row", "column", "value")
+    )
+    return sp.coo_array((value, (row, column)), shape=part.shape)
 
 
 def symmetric_share(arrived: sp.coo_array, channel: Channel) -> tuple[Csc, Array]:
@@ -61,3 +63,14 @@ def symmetric_share(arrived: sp.coo_array, channel: Channel) -> tuple[Csc, Array
                 f"and A[{j}, {i}] = {A[j, i]}; add the missing triangle, or pass (A + A.T) / 2"
             )
     return symmetric, diagonal
+
+
+@kernel
+def _sort_by_owner(
+    ptr: Array, idx: Array, val: Array, owner: Array, cursor: Array, entries: Array
+) -> None:
+    for j in range(len(ptr) - 1):
+        for p in range(ptr[j], ptr[j + 1]):
+            entry = entries[cursor[owner[p]]]
+            entry["row"], entry["column"], entry["value"] = idx[p], j, val[p]
+            cursor[owner[p]] += 1

@@ -4,7 +4,7 @@ from collections import deque
 from typing import Any
 
 from sparsebook.core import blas
-from sparsebook.core.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, at
+from sparsebook.core.blas import LOWER, PLAIN, TRANSPOSED, at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.distributed.cholesky import schedule
@@ -13,6 +13,8 @@ from sparsebook.distributed.cholesky.piece import Piece, zeros
 from sparsebook.distributed.cholesky.plan import Plan
 from sparsebook.distributed.cholesky.schedule import ACTION, COLUMN, DIAGONAL, RANK, ROW
 from sparsebook.distributed.cholesky.stats import FLOPS
+from sparsebook.multifrontal.dense.addresses import address
+from sparsebook.multifrontal.dense.blocks import SUBSTITUTE, chunk_count, perform
 
 _COLUMNS_BETWEEN_POLLS = 256
 
@@ -50,7 +52,7 @@ class SharedFront:
                 kind, panel, source, words = coming.popleft()
                 expected[panel, kind] = self._channel.expect(words, source, kind)
             if action == schedule.SEND:
-                self._channel.send(self._item(k, item, self._grid.place(peer)[1]), peer, item)
+                self._channel.send(self._message(k, item, peer), peer, item)
             elif action == schedule.RECEIVE:
                 first, end = self._panels[k]
                 message = self._channel.receive(expected.pop((k, item)))
@@ -60,7 +62,9 @@ class SharedFront:
                 compute[action](k)
                 self._channel.ledger.current[FLOPS] += amount
 
-    def _item(self, k: int, item: int, grid_column: int) -> Array:
+    def _message(self, k: int, item: int, peer: int) -> Array:
+        """An item that is passed on, or the column piece that the peer needs of the row piece."""
+        grid_column = self._grid.place(peer)[1]
         if item != COLUMN or grid_column % self._grid.rows != self._place[0]:
             return self._items[k, item]
         piece = self._items[k, ROW]
@@ -93,7 +97,8 @@ class SharedFront:
 
     def _subtract(self, k: int, ranges: list[tuple[Piece, Any, int]]) -> None:
         """Subtract the product of panel k with its transpose from ranges of local columns."""
-        row, column = self._items[k, ROW], self._item(k, COLUMN, self._place[1])
+        row = self._items[k, ROW]
+        column = self._items.get((k, COLUMN), row)
         for piece, j, stop in ranges:
             later = len(self.update.columns) if piece is self.factor else 0
             shift = column.shape[1] - later - len(piece.columns)
@@ -119,8 +124,9 @@ def _factor_diagonal(panel: Array, width: int, height: int) -> int:
 @kernel
 def _solve_below(diagonal: Array, panel: Array, width: int, height: int, skip: int) -> None:
     """L₂₁ = F₂₁ L₁₁⁻ᵀ, for the rows of the panel from ``skip`` on."""
-    m, below = height - skip, at(panel, skip)
-    blas.trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, m, width, 1.0, diagonal, width, below, height)
+    m, below, triangle = height - skip, address(at(panel, skip)), address(diagonal)
+    for chunk in range(chunk_count(SUBSTITUTE, m, width, 0)):
+        perform(SUBSTITUTE, chunk, below, height, triangle, below, width, m, width, 0)
 
 
 @kernel
@@ -141,7 +147,8 @@ def _subtract_product(
     """F -= L Lᵀ in the block columns that start in ``j..stop - 1``; returns the column after.
 
     Both pieces of L have k columns. The row piece ends with the last of ``rows``, and local column
-    j goes with row ``shift + j`` of the column piece.
+    j goes with row ``shift + j`` of the column piece. A rank with diagonal blocks finds those rows
+    in its row piece, and passes that twice.
     """
     lda, ldb = len(row_piece) // k, len(column_piece) // k
     while j < stop:
@@ -149,8 +156,10 @@ def _subtract_product(
         while j + n < len(columns) and block[columns[j + n]] == block[columns[j]]:
             n += 1
         m = ldc = len(rows) - top[j]
-        b, start = at(column_piece, shift + j), origin[j] + top[j]
-        if m > 0 and rows[top[j]] == columns[j]:
+        start = origin[j] + top[j]
+        has_diagonal = m > 0 and rows[top[j]] == columns[j]
+        b = at(row_piece, lda - m) if has_diagonal else at(column_piece, shift + j)
+        if has_diagonal:
             blas.syrk(LOWER, PLAIN, n, k, -1.0, b, ldb, 1.0, at(data, start), ldc)
             m, start = m - n, start + n
         if m > 0:

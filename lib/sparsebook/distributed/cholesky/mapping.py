@@ -143,7 +143,8 @@ def _partition(
     forest: Forest, roots: list[int], tolerance: float, rules: tuple[str, ...]
 ) -> tuple[list[int], list[int], list[int]]:
     """The nodes that a whole subcube shares, and the roots of each half's subforest."""
-    queue, turns, shared = _Queue(forest, roots), itertools.cycle(rules), []
+    queue, turns = _Queue(forest, roots), itertools.cycle(rules)
+    shared: list[int] = []
     while queue.roots:
         s = queue.heaviest("subtree")
         if len(queue.roots) > 1:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sparsebook.core.checks import as_integer, as_number
-from sparsebook.core.csc import Array
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.jit import kernel
 from sparsebook.distributed.cholesky.grid import Grid, subcube_grid
 from sparsebook.distributed.cholesky.mapping import Mapping, map_tree
 from sparsebook.multifrontal.analysis import Analysis
@@ -87,16 +88,22 @@ class Plan:
                 halves = (pending[2 * cube], pending[2 * cube + 1])
                 yield Stage(d, subcube_grid(cube << d, d), halves, fronts[cube])
 
-    def owners(self, row: Array, column: Array) -> Array:
-        """The rank that holds each of these entries of L."""
+    def owners(self, A: Csc) -> Array:
+        """For each entry of A, the rank that holds it or its mirror image in L."""
         node = np.repeat(np.arange(self.analysis.nodes), self.analysis.pivots)
-        owner = self.mapping.base[node][column]
-        dimension = self.mapping.dimension[node][column]
-        shared = np.flatnonzero(dimension)
-        whole = subcube_grid(0, self.mapping.size.bit_length() - 1)
-        place = whole.owner(self.block[row[shared]], self.block[column[shared]])
-        owner[shared] += place % 2 ** dimension[shared]
+        whole = subcube_grid(0, self.mapping.size.bit_length() - 1).ranks
+        owner = np.empty(A.nnz, np.int64)
+        _find_owners(
+            *(A.ptr, A.idx, self.analysis.position, node),
+            *(self.mapping.base, self.mapping.dimension, self.block, whole, owner),
+        )
         return owner
+
+    def diagonal(self, rank: int) -> Array:
+        """The pivots whose diagonal entries a rank holds."""
+        n = self.analysis.n
+        identity = Csc((n, n), np.arange(n + 1), np.arange(n, dtype=np.int32), np.ones(n))
+        return np.flatnonzero(self.owners(identity)[self.analysis.permutation] == rank)
 
 
 def make_plan(
@@ -143,3 +150,28 @@ def _group(chosen: Array, key: Array) -> dict[int, Array]:
     keys, starts = np.unique(key[nodes], return_index=True)
     groups = zip(keys.tolist(), np.split(nodes, starts)[1:], strict=True)
     return defaultdict(lambda: nodes[:0], groups)
+
+
+@kernel
+def _find_owners(
+    ptr: Array,
+    idx: Array,
+    position: Array,
+    node: Array,
+    base: Array,
+    dimension: Array,
+    block: Array,
+    ranks: Array,
+    owner: Array,
+) -> None:
+    """An entry's place in a subcube is the low bits of its place in the grid of all ``ranks``."""
+    R, C = ranks.shape
+    for column in range(len(ptr) - 1):
+        for p in range(ptr[column], ptr[column + 1]):
+            i, j = position[idx[p]], position[column]
+            i, j = max(i, j), min(i, j)
+            s = node[j]
+            owner[p] = base[s]
+            if dimension[s]:
+                place = ranks[block[i] & (R - 1), block[j] & (C - 1)]
+                owner[p] += place & ((1 << dimension[s]) - 1)

@@ -46,8 +46,7 @@ class _Panel:
 
 def substitute(factor: RankFactor, channel: Channel, b: Array) -> Array:
     """x = A⁻¹ b, for a block of columns b that every rank has. Collective."""
-    analysis, pivots = factor.plan.analysis, np.arange(len(b))
-    mine = np.flatnonzero(factor.plan.owners(pivots, pivots) == factor.rank)
+    analysis, mine = factor.plan.analysis, factor.plan.diagonal(factor.rank)
     x = np.zeros(b.shape)
     x[mine] = b[analysis.permutation[mine]]
     panels = list(_panels(factor))

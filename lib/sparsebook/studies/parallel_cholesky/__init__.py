@@ -1,0 +1,1 @@
+"""Distributed sparse Cholesky factorization (Karypis and Kumar)."""

@@ -1,0 +1,118 @@
+"""Real runs on MPI ranks: their answers, their counts, and their times where cores allow."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sparsebook.core.checks import as_integer
+from sparsebook.distributed.cholesky.mapping import MAPPINGS
+from sparsebook.distributed.cholesky.plan import make_plan
+from sparsebook.distributed.cholesky.replay import Machine, replay
+from sparsebook.distributed.cholesky.stats import Stats, elapsed
+from sparsebook.distributed.cost import model_error
+from sparsebook.distributed.ranks import Ranks
+from sparsebook.multifrontal import cholesky
+from sparsebook.studies import Study
+from sparsebook.studies.parallel_cholesky.problems import analysed, for_each_matrix, problem
+from sparsebook.studies.parallel_cholesky.t3d import BLOCK_SIZE, PEAK
+from sparsebook.studies.timing import timed
+
+_REPLAYED = ("local", "extend-add", "dense")
+_MODELLED_RANKS = 64
+_RANKS = {"quick": 4, "paper": 16}
+
+
+def rank_count(study: Study) -> int:
+    """The engines to start: the notebook's ``ranks``, or as the profile says."""
+    ranks = study.parameters["ranks"]
+    return _RANKS[study.profile] if ranks is None else as_integer(ranks, "ranks", 2)
+
+
+def checks(study: Study, ranks: Ranks) -> pd.DataFrame:
+    """Errors, and counted against replayed traffic, for both mappings on 1, 2, 4, ... ranks."""
+    return for_each_matrix(study, _checks, ranks, keep=False).dropna()
+
+
+def _checks(name: str, seed: int, ranks: Ranks) -> list[dict[str, Any]]:
+    A, tree = problem(name, seed).matrix, analysed(name, seed)
+    serial = cholesky(A, analysis=tree, threads=1)
+    b = np.random.default_rng(seed).standard_normal(tree.n)
+    rows = []
+    for size in _powers_of_two(ranks.size):
+        for mapping in MAPPINGS:
+            options: dict[str, Any] = {"mapping": mapping, "block_size": BLOCK_SIZE}
+            factor = ranks.first(size).cholesky(A, analysis=tree, **options)
+            counted, replayed = (
+                np.array([[phases[p].messages, phases[p].bytes] for p in _REPLAYED])
+                for phases in (factor.stats.phases, replay(make_plan(tree, size, **options), PEAK))
+            )
+            rows.append(
+                {
+                    "ranks": size,
+                    "mapping": mapping,
+                    "backward_error": serial.backward_error(factor.solve(b, refine=False), b),
+                    "log_determinant_error": abs(factor.slogdet()[1] / serial.slogdet()[1] - 1),
+                    "largest_share_times_p": factor.stats.largest_share * size,
+                    "messages": counted[:, 0].sum(),
+                    "bytes": counted[:, 1].sum(),
+                    "equal_to_replay": np.array_equal(counted, replayed),
+                }
+            )
+    return rows
+
+
+def speedups(study: Study, ranks: Ranks) -> pd.DataFrame:
+    """Measured times while each rank has a core, and the model's for every count."""
+    return for_each_matrix(study, _speedups, ranks, keep=False).dropna(subset="ranks")
+
+
+def _speedups(name: str, seed: int, ranks: Ranks) -> list[dict[str, Any]]:
+    A, tree = problem(name, seed).matrix, analysed(name, seed)
+    serial = timed(lambda: cholesky(A, analysis=tree, threads=1), budget=1.0)[0]
+    measurable = [p for p in _powers_of_two(ranks.size) if not ranks.first(p).oversubscribed]
+    runs = {p: _fastest(ranks.first(p), name, seed) for p in sorted({*measurable, 2})}
+    calibration, rows = runs[max(runs)], []
+    machine = Machine(
+        ranks.network(), *(_rate(calibration, p) for p in ("local", "dense", "extend-add"))
+    )
+    for size in _powers_of_two(max(_MODELLED_RANKS, ranks.size)):
+        modelled = elapsed(
+            replay(make_plan(tree, size, block_size=calibration.block_size), machine)
+        )
+        row: dict[str, Any] = {"ranks": size, "basis": "modelled", "seconds": modelled}
+        if size in measurable:
+            phases = runs[size].phases
+            seconds = np.sum([phases[p].seconds for p in _REPLAYED], axis=0).max()
+            row |= {"basis": "measured", "seconds": seconds}
+            row |= {"distribute_seconds": phases["distribute"].seconds.max()}
+            row |= {"model_error": model_error(modelled, seconds)}
+        rows.append({"serial_seconds": serial, **row, "speedup": serial / row["seconds"]})
+    return rows
+
+
+def measured_block_sizes(study: Study, ranks: Ranks) -> pd.DataFrame:
+    """The rate of the dense phase's arithmetic on two ranks; empty unless each has a core."""
+    pair, rows = ranks.first(2), []
+    for block_size in () if pair.oversubscribed else (8, 16, 32, 64, 128, 256):
+        stats = _fastest(pair, "CUBE35", study.seed, repeats=1, block_size=block_size)
+        rows.append(
+            ("CUBE35", "reconstructed", block_size, "measured", _rate(stats, "dense") / 1e9)
+        )
+    return pd.DataFrame(rows, columns=["matrix", "source", "block_size", "basis", "gflops"])
+
+
+def _fastest(ranks: Ranks, name: str, seed: int, repeats: int = 3, **options: Any) -> Stats:
+    A, tree = problem(name, seed).matrix, analysed(name, seed)
+    runs = (ranks.cholesky(A, analysis=tree, **options).stats for _ in range(repeats))
+    return min(runs, key=lambda stats: stats.seconds)
+
+
+def _rate(stats: Stats, name: str) -> float:
+    """A rank's flops a second in a phase, while it is not waiting."""
+    phase = stats.phases[name]
+    return float(max(phase.flops.sum(), 1) / (phase.seconds - phase.waiting).sum())
+
+
+def _powers_of_two(limit: int) -> list[int]:
+    return [2**d for d in range(limit.bit_length())]
