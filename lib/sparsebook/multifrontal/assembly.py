@@ -37,17 +37,20 @@ def add_entries(
     """Put the matrix's entries in the first columns. False if one has no row among ``rows``."""
     for i in range(order):
         places[rows[i]] = i
+    fits = True
     for c in range(pivots):
         own, column = rows[c], at(front, c * m)
-        j = permutation[own]
+        j, diagonal = permutation[own], 0.0
+        # Half the entries belong to earlier columns. A branch on that would be mispredicted, so
+        # they are all written on the diagonal, which is set afterwards.
         for p in range(ptr[j], ptr[j + 1]):
-            row = position[idx[p]]
-            if row >= own:
-                i = places[row]
-                if i >= order or rows[i] != row:
-                    return False
-                column[i] = val[p]
-    return True
+            row = max(position[idx[p]], own)
+            i = min(places[row], order - 1)
+            fits &= rows[i] == row
+            column[i] = val[p]
+            diagonal = val[p] if idx[p] == j else diagonal
+        column[c] = diagonal
+    return fits
 
 
 @inner

@@ -12,11 +12,11 @@ _ROUNDING = 1e-13  # mirror entries may differ by this much, as those of B @ B.T
 
 
 class Survey:
-    """The diagonal of a square matrix, its norms by rows and by columns, and its largest entry."""
+    """The diagonal of a square matrix, and its norms by rows and by columns."""
 
     def __init__(self, A: Csc) -> None:
         self.diagonal, row_sums = np.zeros(A.shape[0]), np.zeros(A.shape[0])
-        self.one_norm, self.largest = _survey(A.ptr, A.idx, A.val, self.diagonal, row_sums)
+        self.one_norm = _survey(A.ptr, A.idx, A.val, self.diagonal, row_sums)
         self.infinity_norm = float(row_sums.max(initial=0.0))
 
 
@@ -35,13 +35,14 @@ def coupling(A: Csc, diagonal: Array) -> float:
     return _scale(A.ptr, A.idx, A.val, factors, factors, np.empty(0))
 
 
-def symmetrized(A: Csc, diagonal: Array) -> tuple[Csc | None, int, int]:
+def symmetrized(A: Csc, diagonal: Array | None = None) -> tuple[Csc | None, int, int]:
     """``A`` if it is symmetric, or its symmetric part if that is ``A`` to rounding.
 
     Otherwise None, with the row and column of an entry that differs from its mirror image.
     """
     if A.is_symmetric():
         return A, -1, -1
+    diagonal = Survey(A).diagonal if diagonal is None else diagonal
     i, j = _first_unsymmetric(A.ptr, A.idx, A.val, np.sqrt(np.abs(diagonal)))
     if i >= 0:
         return None, i, j
@@ -50,21 +51,18 @@ def symmetrized(A: Csc, diagonal: Array) -> tuple[Csc | None, int, int]:
 
 
 @kernel
-def _survey(
-    ptr: Array, idx: Array, val: Array, diagonal: Array, row_sums: Array
-) -> tuple[float, float]:
-    norm = largest = 0.0
+def _survey(ptr: Array, idx: Array, val: Array, diagonal: Array, row_sums: Array) -> float:
+    norm = 0.0
     for j in range(len(ptr) - 1):
         total = 0.0
         for p in range(ptr[j], ptr[j + 1]):
             size = abs(val[p])
             row_sums[idx[p]] += size
             total += size
-            largest = size if size > largest else largest
             if idx[p] == j:
                 diagonal[j] = val[p]
         norm = max(norm, total)
-    return norm, largest
+    return norm
 
 
 @kernel

@@ -71,7 +71,7 @@ class Factor:
     stats: Stats
     _system: System
     _parts: Decomposition
-    _smallest_pivot: float  # relative to the matrix that was factored
+    _largest_entry: float  # of the scaled matrix
     _repeat: Callable[[System, "Factor"], "Factor"]
 
     @property
@@ -193,6 +193,15 @@ class Factor:
     def _substitute(self, b: Array, transposed: bool) -> Array:
         with np.errstate(all="ignore"):
             return self._parts.substitute(_as_block(b), transposed).reshape(b.shape)
+
+    @cached_property
+    def _smallest_pivot(self) -> float:
+        """Relative to the diagonal entry it came from for Cholesky, which is not scaled."""
+        pivots = self._parts.pivots
+        if self.kind != "cholesky":
+            return pivots.smallest() / (self._largest_entry or 1.0)
+        diagonal = self._system.survey.diagonal[self._parts.upper.order]
+        return float((pivots.diagonal / diagonal).min(initial=1.0))
 
     @cached_property
     def _intrinsic_condition(self) -> float:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsebook.core.checks import as_choice, as_number, as_threads
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.csc import Csc
 from sparsebook.core.errors import InputError
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.analysis import Analysis, analyse
@@ -46,7 +46,7 @@ class Prepared:
     matching: "Matching | None" = None
     threshold: float = 0.0
     tiny: float = 0.0
-    yardstick: Array | float = 1.0  # what the pivot of each column is small against
+    largest: float = 1.0  # of the scaled entries
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Method:
         started, matching = perf_counter(), None
         pairs = isinstance(self.ordering, str) and self.ordering == "matching"
         if pairs and prepared.kind == "ldlt" and prepared.scaling is not None:
-            matching = prepared.scaling.matching
+            matching = getattr(prepared.scaling, "matching", None)
         analysis = analyse(prepared.sides[-1], self.ordering, matching=matching)
         system.analysis_seconds += perf_counter() - started
         return analysis
@@ -119,7 +119,7 @@ class Method:
             _stats(engine, parts, schedule.threads, system, started),
             system,
             parts,
-            _smallest_pivot(parts, prepared.yardstick),
+            prepared.largest,
             self.renewed().repeat,
         )
 
@@ -127,8 +127,7 @@ class Method:
 @dataclass(frozen=True)
 class Cholesky(Method):
     def prepare(self, system: System) -> Prepared:
-        matrix = system.symmetric_matrix("cholesky")
-        return Prepared("cholesky", [matrix], yardstick=system.survey.diagonal)
+        return Prepared("cholesky", [system.symmetric_matrix("cholesky")])
 
 
 @dataclass(frozen=True)
@@ -154,8 +153,8 @@ class Ldlt(Method):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
-        yardstick = _largest_entry(matrix)
-        return Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, yardstick)
+        largest = _largest_entry(matrix)
+        return Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, largest)
 
 
 @dataclass(frozen=True)
@@ -201,12 +200,6 @@ def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
 
 def _largest_entry(A: Csc) -> float:
     return float(max(A.val.max(initial=0.0), -A.val.min(initial=0.0)))
-
-
-def _smallest_pivot(parts: Decomposition, yardstick: Array | float) -> float:
-    if isinstance(yardstick, np.ndarray):
-        return float((parts.pivots.diagonal / yardstick[parts.upper.order]).min(initial=1.0))
-    return parts.pivots.smallest() / (yardstick or 1.0)
 
 
 def _stats(

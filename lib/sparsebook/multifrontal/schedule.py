@@ -1,10 +1,11 @@
 """Cutting the assembly tree into tasks.
 
 Whole subtrees are dealt to the threads. The nodes above them run in order, with all threads
-inside each front. A task's workspace is freed when it ends, so a node with a large update is
-put above the subtrees even for one thread, and ends its task.
+inside each front. There a task's workspace is freed when it ends, so a node with a large update
+is put above the subtrees even for one thread, and ends its task.
 """
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ import numpy as np
 from sparsebook.core.csc import Array
 from sparsebook.multifrontal.analysis import Analysis
 
-_WORTH_A_THREAD = 2e7  # flops
+_WORTH_A_THREAD = 4e7  # flops
+_WORTH_A_TASK = 4e8  # flops
 _LARGE_UPDATE = 1 << 19  # entries
+_SHARED_FRONT = 400  # the order from which several threads gain inside a front
 
 
 class Schedule(NamedTuple):
@@ -29,20 +32,27 @@ def plan(analysis: Analysis, threads: int) -> Schedule:
     k, m = analysis.pivots, analysis.sizes
     entries, updates = k * m, (m - k) ** 2 // 2
     # Beside its arithmetic, a front costs about this many flops in overhead and memory traffic.
-    cost = analysis.work + 4000.0 + 40.0 * entries + 25.0 * updates
+    cost = analysis.work + 4000.0 + 60.0 * entries + 25.0 * updates
     total = cost.sum()
     threads = int(max(1, min(threads, total // _WORTH_A_THREAD)))
-    if total < 2 * _WORTH_A_THREAD:
+    if threads == 1 and updates.max(initial=0) <= _LARGE_UPDATE:
         return Schedule([], [np.arange(len(k))] if len(k) else [], 1)
     is_large = updates > max(_LARGE_UPDATE, entries.sum() // 32)
-    weight = _subtree_sums(analysis, cost)
     is_top = _subtree_sums(analysis, is_large) > 0
-    grain = total if threads == 1 else total / (3 * threads)
-    is_top |= weight > grain
+    weight = _subtree_sums(analysis, cost)
+    tasks = threads * int(min(max(total // (threads * _WORTH_A_TASK), 1), 4))
+    if threads > 1:
+        shared_cost = np.where(m >= _SHARED_FRONT, cost / (0.4 + 0.6 * threads), cost)
+
+        def makespan(cut: Array) -> float:
+            loads = _deal(_groups(analysis, cut, weight, threads)[1], threads)[1]
+            return shared_cost @ cut + max(loads)
+
+        grains = total / threads * np.array([1.0, 0.7, 0.45, 0.25, 0.1])
+        is_top = min((is_top | (weight > grain) for grain in grains), key=makespan)
     top = np.flatnonzero(is_top)
-    runs = np.split(top, np.flatnonzero(is_large[top]) + 1)
-    subtrees = _group_subtrees(analysis, is_top, weight, grain / 4)
-    return Schedule(subtrees, [run for run in runs if len(run)], threads)
+    runs = [run for run in np.split(top, np.flatnonzero(is_large[top]) + 1) if len(run)]
+    return Schedule(_subtree_tasks(analysis, is_top, weight, tasks), runs, threads)
 
 
 def _subtree_sums(analysis: Analysis, values: Array) -> Array:
@@ -50,14 +60,31 @@ def _subtree_sums(analysis: Analysis, values: Array) -> Array:
     return running[1:] - running[analysis.subtree_start]
 
 
-def _group_subtrees(analysis: Analysis, is_top: Array, weight: Array, least: float) -> list[Array]:
-    """The subtrees below the top, with neighbours lighter than ``least`` joined into one task."""
+def _groups(analysis: Analysis, is_top: Array, weight: Array, parts: int) -> tuple[Array, Array]:
+    """The subtrees below the top, with light neighbours joined: first nodes, and weights."""
     parent = analysis.parent
     roots = np.flatnonzero(~is_top & ((parent < 0) | is_top[parent]))
     if len(roots) == 0:
-        return []
-    before = np.cumsum(weight[roots]) - weight[roots]
-    opens = np.flatnonzero(np.diff(before // least, prepend=-1))
+        return roots, weight[roots]
+    weights = weight[roots]
+    middles = np.cumsum(weights) - weights / 2
+    slots = middles // (weights.sum() / (16 * parts))
+    opens = np.flatnonzero(np.concatenate(([True], slots[1:] != slots[:-1])))
+    return analysis.subtree_start[roots[opens]], np.add.reduceat(weights, opens)
+
+
+def _deal(weights: Array, parts: int) -> tuple[Array, list[float]]:
+    """Each weight, heaviest first, goes to the lightest part: the part of each, and the loads."""
+    lightest, part_of = [(0.0, part) for part in range(parts)], np.empty(len(weights), np.int64)
+    for item in np.argsort(-weights, kind="stable").tolist():
+        load, part_of[item] = lightest[0]
+        heapq.heapreplace(lightest, (load + weights[item], lightest[0][1]))
+    return part_of, [load for load, _ in sorted(lightest, key=lambda pair: pair[1])]
+
+
+def _subtree_tasks(analysis: Analysis, is_top: Array, weight: Array, tasks: int) -> list[Array]:
+    starts, weights = _groups(analysis, is_top, weight, tasks)
+    part_of, loads = _deal(weights, tasks)
     nodes = np.flatnonzero(~is_top)
-    tasks = np.split(nodes, np.searchsorted(nodes, analysis.subtree_start[roots[opens[1:]]]))
-    return [tasks[t] for t in np.argsort(-np.add.reduceat(weight[roots], opens), kind="stable")]
+    owner = part_of[np.searchsorted(starts, nodes, side="right") - 1]
+    return [nodes[owner == part] for part in np.argsort(loads)[::-1] if loads[part] > 0]

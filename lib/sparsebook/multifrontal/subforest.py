@@ -24,7 +24,8 @@ class Subforest:
         engine = Engine("cholesky", [A], analysis, Budget(None, None))
         roots = nodes[~np.isin(analysis.parent[nodes], nodes)]
         engine.run(Schedule([nodes] if len(nodes) else [], [], 1))
-        self._updates = {root: engine.packed_update(root) for root in roots.tolist()}
+        starts = engine.shared.contributions
+        self._updates = {s: engine.storage.contribution(starts[s]) for s in roots.tolist()}
         triangle = unpivoted_triangle(engine, nodes)
         self.forward, self.backward = triangle.forward, triangle.backward
         self.entries, self.flops = triangle.entries, engine.budget.flops

@@ -22,15 +22,18 @@ class System:
         self.stored = self.matrix = Csc(
             given.shape, given.ptr.copy(), given.idx.copy(), given.val.copy()
         )
-        if not given.val.all():
+        if (given.val == 0).any():
             self.matrix = as_matrix(self.stored.to_scipy())
         self.n = given.shape[0]
-        self.survey = Survey(self.matrix)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey(self.matrix)
 
     @cached_property
     def symmetry(self) -> tuple[Csc | None, int, int]:
         """See ``entries.symmetrized``."""
-        return symmetrized(self.matrix, self.survey.diagonal)
+        return symmetrized(self.matrix)
 
     def symmetric_matrix(self, caller: str) -> Csc:
         """The matrix, exactly symmetric, or an error that says how to proceed."""

@@ -19,7 +19,7 @@ from sparsebook.multifrontal.assembly import (
 from sparsebook.multifrontal.dense.addresses import address, borrowing, reals
 from sparsebook.multifrontal.dense.blocks import CLEAR, EXTEND, PRODUCT, packed_size
 from sparsebook.multifrontal.dense.cholesky import eliminate_cholesky
-from sparsebook.multifrontal.dense.ldlt import eliminate_ldlt
+from sparsebook.multifrontal.dense.ldlt import eliminate_ldlt, work_size
 from sparsebook.multifrontal.dense.lu import eliminate_lu
 from sparsebook.multifrontal.dense.team import share
 from sparsebook.multifrontal.layout import (
@@ -94,7 +94,7 @@ def _traversal(kind: str) -> Any:
                 arenas[arena, NEEDED] = header + m * k if 0 <= arena - FACTOR < sides else 0
             arenas[lane, NEEDED] = sides * contribution_size(u, header if u else 0)
             if has_pivoting:
-                arenas[WORK, NEEDED] = m * k + k if is_symmetric else 2 * (m + k)
+                arenas[WORK, NEEDED] = work_size(m, k) if is_symmetric else 2 * (m + k)
             for arena in range(ARENAS):
                 if arenas[arena, USED] + arenas[arena, NEEDED] > arenas[arena, CAPACITY]:
                     return layout.SHORT_OF_SPACE, t, flops
@@ -146,8 +146,7 @@ def _traversal(kind: str) -> Any:
     return borrowing(kernel(traverse))
 
 
-@borrowing
-@inner
+@inner(allocates=False)
 def _assemble(
     s: int,
     side: int,
@@ -188,8 +187,7 @@ def _assemble(
     return True
 
 
-@borrowing
-@inner
+@inner(allocates=False)
 def _contribute(
     s: int, side: int, out: Array, order: int, tree: Tree, shared: Shared, private: Private
 ) -> None:

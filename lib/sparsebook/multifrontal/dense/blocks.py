@@ -15,7 +15,7 @@ from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 from sparsebook.multifrontal.dense.addresses import indices, reals
 from sparsebook.multifrontal.dense.tiles import ASSIGN, SOLVE, SUBTRACT, WIDTH, strip
-from sparsebook.multifrontal.dense.vectors import clear
+from sparsebook.multifrontal.dense.vectors import add_four, clear
 
 PANEL = 256
 PRODUCT, SUBSTITUTE, EXTEND, CLEAR = range(4)
@@ -110,8 +110,9 @@ def _product(
         return
     for t in range(0, max(k, 1), _TILE_DEPTH):
         depth = min(_TILE_DEPTH, k - t)
-        for start in range(top, bottom, _TILE_ROWS):
-            stop = min(bottom, start + _TILE_ROWS)
+        height = _TILE_ROWS * (_TILE_DEPTH // max(depth, 1))
+        for start in range(top, bottom, height):
+            stop = min(bottom, start + height)
             for j in range(left, min(left + width, stop), WIDTH):
                 i, columns = max(start, j), min(WIDTH, left + width - j)
                 out = at(c, origin + (j - left) * ldc + i)
@@ -124,9 +125,29 @@ def _product(
 def _extend(
     c: Array, ldc: int, update: Array, places: Array, order: int, m: int, start: int, stop: int
 ) -> None:
-    for j in range(start, stop):
-        source = packed_column(order, j)
-        place = np.int64(places[j])
-        target = place * ldc if ldc > 0 else packed_column(m, place + ldc) + ldc
-        for i in range(j, order):
-            c[target + np.int64(places[i])] += update[source + i]
+    """Four columns at a time, and four rows as well wherever their places are consecutive."""
+    for left in range(start, stop, 4):
+        right = min(left + 4, stop)
+        x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0
+        for j in range(left, right):
+            place = np.int64(places[j])
+            x0, x1, x2, x3 = x1, x2, x3, packed_column(order, j)
+            y0, y1, y2 = y1, y2, y3
+            y3 = place * ldc if ldc > 0 else packed_column(m, place + ldc) + ldc
+            for i in range(j, order if right - left < 4 else right):
+                c[y3 + np.int64(places[i])] += update[x3 + i]
+        i = order if right - left < 4 else right
+        while i < order:
+            place = np.int64(places[i])
+            if i + 3 < order and places[i + 3] == place + 3:
+                add_four(c, y0 + place, update, x0 + i)
+                add_four(c, y1 + place, update, x1 + i)
+                add_four(c, y2 + place, update, x2 + i)
+                add_four(c, y3 + place, update, x3 + i)
+                i += 4
+            else:
+                c[y0 + place] += update[x0 + i]
+                c[y1 + place] += update[x1 + i]
+                c[y2 + place] += update[x2 + i]
+                c[y3 + place] += update[x3 + i]
+                i += 1

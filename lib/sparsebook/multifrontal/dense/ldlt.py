@@ -6,6 +6,7 @@ from sparsebook.core.jit import inner
 from sparsebook.multifrontal.dense.addresses import address
 from sparsebook.multifrontal.dense.blocks import PRODUCT
 from sparsebook.multifrontal.dense.pivoting import (
+    OPEN_PANEL,
     current_column,
     place_of_largest,
     should_close,
@@ -15,6 +16,12 @@ from sparsebook.multifrontal.dense.pivoting import (
 )
 from sparsebook.multifrontal.dense.team import share
 from sparsebook.multifrontal.dense.vectors import add_multiple, clear, largest, multiple
+
+
+@inner
+def work_size(m: int, k: int) -> int:
+    """A root has no update to form, so it keeps only the open panel of L D."""
+    return m * (k if m > k else min(k, OPEN_PANEL + 1)) + k
 
 
 @inner
@@ -31,14 +38,15 @@ def eliminate_ldlt(
 ) -> int:
     """Eliminate all candidates that pass, trying them in turn from j. Returns how many did.
 
-    The front follows its k ``labels``. ``work`` receives L D (m x k), and has k places more.
+    The front follows its k ``labels``. ``work`` has ``work_size`` places, and starts with L D.
     ``pivots[2 * label]`` receives D's diagonal, and the next place its subdiagonal.
     """
-    front, origins = at(labels, k), at(work, m * k)
+    front, origins = at(labels, k), at(work, work_size(m, k) - k)
     start = p = failures = 0
     while failures < k - p:
         j = j if p <= j < k else p
-        size, other = _try_pivot(front, work, m, k, start, p, j, threshold, negligible)
+        scaled = at(work, start * m if m > k else 0)
+        size, other = _try_pivot(front, scaled, m, k, start, p, j, threshold, negligible)
         failures = 0 if size else failures + 1
         for place in range(p, p + size):
             origin = j if place == p else (j if other == p else other)
@@ -46,17 +54,17 @@ def eliminate_ldlt(
             if origin != place:
                 vacate(front, front, m, place, origin)
                 swap_rows(front, m, start, p, place, origin)
-                swap_rows(work, m, start, p + size, place, origin)
+                swap_rows(scaled, m, 0, p + size - start, place, origin)
                 labels[place], labels[origin] = labels[origin], labels[place]
         if size:
-            _divide(labels, front, work, m, p, size, pivots)
+            _divide(labels, front, at(scaled, (p - start) * m), m, p, size, pivots)
         p, j = p + size, j + 1
         if should_close(p - start, failures, k - p):
             swap_closed_rows(front, m, start, p, origins)
-            panel, scaled = address(at(front, p + start * m)), address(at(work, p + start * m))
+            a, b = address(at(front, p + start * m)), address(at(scaled, p))
             if p < k:
                 rest = address(at(front, p + p * m))
-                share(board, PRODUCT, rest, m, panel, scaled, m, m - p, k - p, p - start)
+                share(board, PRODUCT, rest, m, a, b, m, m - p, k - p, p - start)
             start = p
         if m == k and failures == k - p and threshold > 0.0:  # a root cannot delay
             threshold, failures = 0.0, 0
@@ -66,7 +74,7 @@ def eliminate_ldlt(
 @inner
 def _try_pivot(
     front: Array,
-    work: Array,
+    scaled: Array,
     m: int,
     k: int,
     start: int,
@@ -77,10 +85,10 @@ def _try_pivot(
 ) -> tuple[int, int]:
     """The size of the pivot that column j leads (0 if none), and its other column.
 
-    The pivot's columns are left in ``work``, from column p.
+    The pivot's columns are left after those of ``scaled``, the open panel of L D.
     """
-    x = at(work, p * m)
-    current_column(x, front, front, work, m, start, p, j)
+    x = at(scaled, (p - start) * m)
+    current_column(x, front, front, scaled, m, start, p, j)
     a, x[j] = x[j], 0.0
     x_size = largest(at(x, p), m - p)
     if abs(a) <= negligible and x_size <= negligible:
@@ -95,7 +103,7 @@ def _try_pivot(
         x[j] = a
         return int(a != 0.0 and abs(a) >= threshold * x_size), j
     y = at(x, m)
-    current_column(y, front, front, work, m, start, p, other)
+    current_column(y, front, front, scaled, m, start, p, other)
     c = y[other]
     x[other] = y[other] = y[j] = 0.0
     x_size, y_size = largest(at(x, p), m - p), largest(at(y, p), m - p)
@@ -109,10 +117,10 @@ def _try_pivot(
 
 @inner
 def _divide(
-    labels: Array, front: Array, work: Array, m: int, p: int, size: int, pivots: Array
+    labels: Array, front: Array, x: Array, m: int, p: int, size: int, pivots: Array
 ) -> None:
-    """Record the pivot at p, and write its columns of L = (L D) D⁻¹."""
-    out, x, below = at(front, p * m), at(work, p * m), p + size
+    """Record the pivot at p, and turn its columns x of L D into those of L."""
+    out, below = at(front, p * m), p + size
     a, entry = x[p], 2 * int(labels[p])
     pivots[entry], out[p] = a, 1.0
     if size == 1:

@@ -16,8 +16,6 @@ from sparsebook.multifrontal.dense.pivoting import (
 from sparsebook.multifrontal.dense.team import share
 from sparsebook.multifrontal.dense.vectors import copy, largest, multiple
 
-_DIAGONAL_SHARE = 0.25  # the diagonal needs no exchange, so it wins if it is this near the best
-
 
 @inner
 def eliminate_lu(
@@ -45,7 +43,7 @@ def eliminate_lu(
     start = p = failures = 0
     while failures < k - p:
         j = j if p <= j < k else p
-        current_column(column, lower, upper, upper, m, start, p, j)
+        current_column(column, lower, upper, at(upper, start * m), m, start, p, j)
         i, passes = _choose_row(column, m, k, p, j, threshold)
         failures += 1
         if passes or replacement > 0.0:
@@ -54,7 +52,7 @@ def eliminate_lu(
                 pivot = replacement if pivot >= 0.0 else -replacement
             entry = 2 * int(col_labels[j])
             pivots[entry], pivots[entry + 1] = pivot, pivot - column[i]
-            current_column(row, upper, lower, lower, m, start, p, i)
+            current_column(row, upper, lower, at(lower, start * m), m, start, p, i)
             if j != p:
                 vacate(lower, upper, m, p, j)
                 swap_rows(upper, m, start, p, p, j)
@@ -85,12 +83,9 @@ def eliminate_lu(
 def _choose_row(
     column: Array, m: int, k: int, p: int, j: int, threshold: float
 ) -> tuple[int, bool]:
-    """The pivot's row among the candidates p to k, and whether it passes the test."""
-    best, outside = largest(at(column, p), k - p), largest(at(column, k), m - k)
-    least = threshold * max(best, outside)
-    i = (
-        j
-        if abs(column[j]) >= max(least, _DIAGONAL_SHARE * best)
-        else place_of_largest(column, p, k)
-    )
-    return i, best > 0.0 and best >= least
+    """The diagonal if it passes the test, else the best of rows p to k; and whether that does."""
+    best = largest(at(column, p), k - p)
+    least = threshold * max(best, largest(at(column, k), m - k))
+    if column[j] != 0.0 and abs(column[j]) >= least:
+        return j, True
+    return place_of_largest(column, p, k), best > 0.0 and best >= least

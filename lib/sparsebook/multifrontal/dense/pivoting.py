@@ -12,19 +12,19 @@ from sparsebook.core.jit import inner
 from sparsebook.multifrontal.dense.tiles import update_column
 from sparsebook.multifrontal.dense.vectors import copy, largest
 
-_PANEL = 32
+OPEN_PANEL = 32
 
 
 @inner
 def current_column(
     out: Array, side: Array, mirror: Array, partner: Array, m: int, start: int, p: int, j: int
 ) -> None:
-    """Rows p to m of column j, less the open panel's product of ``side`` and ``partner``."""
+    """Rows p to m of column j, less the product of the open panels of ``side`` and a partner."""
     for i in range(p, j):
         out[i] = mirror[j + i * m]
     copy(at(out, j), at(side, j + j * m), m - j)
     if p > start:
-        panel, row = at(side, p + start * m), at(partner, j + start * m)
+        panel, row = at(side, p + start * m), at(partner, j)
         update_column(m - p, at(out, p), panel, m, row, m, p - start)
 
 
@@ -69,4 +69,4 @@ def place_of_largest(x: Array, start: int, stop: int) -> int:
 @inner
 def should_close(open_pivots: int, failures: int, candidates: int) -> bool:
     """Whether the panel is full, finished, or dearer to apply to each failure than to all."""
-    return open_pivots >= _PANEL or (open_pivots > 0 and 8 * failures >= candidates)
+    return open_pivots >= OPEN_PANEL or (open_pivots > 0 and 8 * failures >= candidates)

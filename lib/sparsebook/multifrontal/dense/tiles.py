@@ -47,6 +47,10 @@ class _Strip:
         ]
         for total, _, _ in cells:
             builder.store(lanes.zero, total)
+        if len(self.columns) > 1:  # C arrives from memory while the sums are formed
+            for j in self.columns:
+                for row in (rows[0], builder.add(top, INDEX(8))):
+                    lanes.prefetch(self.c, builder.add(row, builder.mul(j, self.ldc)))
         with loop(builder, INDEX(0), self.depth, 1) as t:
             column = builder.gep(self.a, [builder.mul(t, self.lda)])
             parts = [lanes.load(column, row, mask) for row, mask in zip(rows, masks, strict=True)]

@@ -52,6 +52,10 @@ class Lanes:
             name = f"masked.store.v{self.width}f64.p0"
             self.call(name, ir.VoidType(), value, place, cgutils.int32_t(8), mask)
 
+    def prefetch(self, start: Any, offset: Any) -> None:
+        read, keep, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        self.call("prefetch.p0", ir.VoidType(), self.builder.gep(start, [offset]), read, keep, data)
+
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         return self.call(f"fmuladd.v{self.width}f64", self.type, a, b, c)
 
@@ -150,6 +154,12 @@ def _add_multiple(builder: Any, out: Any, alpha: Any, x: Any, n: Any) -> None:
     lanes.sweep(n, step)
 
 
+def _emit_add_four(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    lanes, (out, i, x, j) = Lanes(builder, 4), args
+    lanes.store(builder.fadd(lanes.load(out, i, None), lanes.load(x, j, None)), out, i, None)
+    return context.get_dummy_value()
+
+
 def _dot(builder: Any, x: Any, y: Any, n: Any) -> Any:
     lanes = Lanes(builder, 8)
     sums = cgutils.alloca_once_value(builder, lanes.zero)
@@ -201,6 +211,12 @@ def multiple(out: Array, alpha: float, x: Array, n: int) -> None:
 def add_multiple(out: Array, alpha: float, x: Array, n: int) -> None:
     """out += α x."""
     out[:n] += alpha * x[:n]
+
+
+@native(types.none, _emit_add_four)
+def add_four(out: Array, i: int, x: Array, j: int) -> None:
+    """Add the four entries of x from j to those of out from i, in one instruction."""
+    out[i : i + 4] += x[j : j + 4]
 
 
 @native(types.float64, routine(_dot))

@@ -1,0 +1,149 @@
+"""The arrays that hold a factor and its workspace.
+
+An arena that is full is followed by a new array, so nothing is copied and every address stays
+valid. Memory that is reserved but never reached costs nothing, whereas a page's first use costs
+as much as several passes over it; so arrays are generous, few and long-lived.
+"""
+
+import threading
+from typing import Any
+
+import numpy as np
+
+from sparsebook.core.csc import Array
+from sparsebook.core.jit import COMPILED
+from sparsebook.multifrontal.analysis import Analysis
+from sparsebook.multifrontal.dense.addresses import address, address_table
+from sparsebook.multifrontal.layout import (
+    ARENAS,
+    CAPACITY,
+    EVEN_STACK,
+    FACTOR,
+    NAME,
+    ODD_STACK,
+    OUTBOX,
+    USED,
+    WORK,
+    Private,
+)
+from sparsebook.multifrontal.limits import Budget
+
+_SMALLEST = 1 << 13  # entries
+
+
+class Storage:
+    """What outlives a task: the factor's ``arrays``, and contributions for other tasks."""
+
+    def __init__(self, analysis: Analysis, sides: int, has_pivoting: bool, budget: Budget) -> None:
+        self.analysis, self.sides, self.budget = analysis, sides, budget
+        self.arrays: list[Array] = []
+        k, m = analysis.pivots, analysis.sizes
+        self.update_orders = m - k
+        # With pivoting, a front also needs its labels, and room for a few delays.
+        self._entries = k * (m + 1 + m // 8) if has_pivoting else k * m
+        self._reserved = np.empty(0)
+        self._outboxes: list[tuple[int, list[Array]]] = []  # each with the last node to read it
+        self._lock = threading.Lock()
+
+    def reserve(self, tasks: list[Array]) -> None:
+        """Allocate the predicted factor in one piece, which the system can back with huge pages."""
+        entries = self.sides * sum(int(self._entries[nodes].sum()) for nodes in tasks)
+        self._reserved = self.budget.allocate(entries, entries)
+
+    def claim(self, nodes: Array) -> Array:
+        """The part of that piece for one side of a task."""
+        entries = self._entries[nodes].sum()
+        with self._lock:
+            part, self._reserved = self._reserved[:entries], self._reserved[entries:]
+        return part
+
+    def keep(self, array: Array) -> int:
+        """Make an array part of the factor, and return its name."""
+        with self._lock:
+            self.arrays.append(array)
+            return len(self.arrays) - 1
+
+    def post(self, nodes: Array, outbox: list[Array]) -> None:
+        """Hold a task's contributions until their last parent has read them."""
+        self._outboxes.append((self.analysis.parent[nodes].max(), outbox))
+
+    def discard_read(self, node: int) -> None:
+        """Free the contributions to nodes up to this one."""
+        for reader, arrays in self._outboxes:
+            while reader <= node and arrays:
+                self.budget.release(len(arrays.pop()))
+
+    def contribution(self, start: Any) -> Array:
+        """An array from the address of a contribution that is still held."""
+        if not COMPILED:
+            return start
+        for _, arrays in self._outboxes:
+            for array in arrays:
+                if 0 <= start - address(array) < array.nbytes:
+                    return array[(start - address(array)) // array.itemsize :]
+        return np.empty(0)
+
+
+class Workspace:
+    """The arenas of one thread. Its stacks are kept from task to task until ``free``."""
+
+    def __init__(self, storage: Storage, board: Array) -> None:
+        self._storage, self._budget = storage, storage.budget
+        self._arenas = np.zeros((ARENAS, 4), np.int64)
+        self._arrays: list[list[Array]] = [[] for _ in range(ARENAS)]
+        self._stack_guess = 0
+        places = np.zeros(storage.analysis.n, np.int32)
+        self.tables = Private(self._arenas, address_table(ARENAS), places, board)
+
+    def open(self, nodes: Array) -> None:
+        """Begin a task."""
+        storage = self._storage
+        for arena in range(FACTOR, FACTOR + storage.sides):
+            self._use(arena, storage.claim(nodes), 0)
+        self._stack_guess = 2 * storage.sides * int(storage.update_orders[nodes].max()) ** 2
+
+    def grow(self) -> None:
+        """Replace every arena that is too small for the next front."""
+        for arena, (used, capacity, needed, _) in enumerate(self._arenas.tolist()):
+            if used + needed <= capacity:
+                continue
+            if arena >= FACTOR:
+                used, wanted = 0, sum(map(len, self._arrays[arena])) // 2
+                self._trim(arena)
+            elif arena == OUTBOX:
+                used, wanted = 0, 2 * capacity
+            elif arena == WORK:
+                wanted = 2 * needed
+                self._drop(arena)
+            else:  # a stack keeps its offsets; what lies below ``used`` stays in the earlier array
+                wanted = max(2 * (used + needed), self._stack_guess)
+            self._use(arena, self._budget.allocate(used + needed, max(wanted, _SMALLEST)), used)
+
+    def close(self, nodes: Array) -> None:
+        """End a task, and hand over what it made."""
+        for arena in range(FACTOR, FACTOR + self._storage.sides):
+            self._trim(arena)
+        self._storage.post(nodes, self._arrays[OUTBOX])
+        for arena in (OUTBOX, FACTOR, FACTOR + 1):
+            self._arrays[arena], self._arenas[arena] = [], 0
+
+    def free(self) -> None:
+        """Give up the stacks and the scratch, between tasks."""
+        for arena in (EVEN_STACK, ODD_STACK, WORK):
+            if self._arrays[arena]:
+                self._drop(arena)
+
+    def _use(self, arena: int, array: Array, used: int) -> None:
+        self._arrays[arena].append(array)
+        self.tables.bases[arena] = address(array)
+        self._arenas[arena, USED], self._arenas[arena, CAPACITY] = used, len(array)
+        if arena >= FACTOR:
+            self._arenas[arena, NAME] = self._storage.keep(array)
+
+    def _drop(self, arena: int) -> None:
+        self._budget.release(sum(map(len, self._arrays[arena])))
+        self._arrays[arena], self._arenas[arena] = [], 0
+
+    def _trim(self, arena: int) -> None:
+        used, name = self._arenas[arena, USED], self._arenas[arena, NAME]
+        self._storage.arrays[name] = self._arrays[arena][-1][:used]

@@ -1,0 +1,130 @@
+"""Threads, growing storage, limits and large fronts."""
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from multifrontal.problems import MAKERS, assert_reproduces, backward_error, grid_problem
+
+import sparsebook as sb
+from sparsebook.core import blas
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.jit import COMPILED
+from sparsebook.multifrontal import engine, schedule, storage
+from sparsebook.multifrontal.dense import blocks, cholesky, team
+from sparsebook.multifrontal.subforest import Subforest
+
+
+@pytest.fixture
+def miniature(monkeypatch):
+    """Shrink the sizes from which work is divided, so that a small matrix takes every path."""
+    sizes = {
+        schedule: {"_WORTH_A_THREAD": 1, "_WORTH_A_TASK": 1, "_LARGE_UPDATE": 8},
+        storage: {"_SMALLEST": 1},
+        engine: {"_PAUSE": 500.0},
+    }
+    if not COMPILED:  # compiled code has its constants built in
+        sizes[blocks] = {"PANEL": 8, "_PRODUCT_ROWS": 5, "_BLAS_SIDE": 3, "_TILE_DEPTH": 2}
+        sizes |= {cholesky: {"_BLOCK": 5, "_SMALL": 6}, team: {"_WORTH_SHARING": 0}}
+    for module, values in sizes.items():
+        for name, value in values.items():
+            monkeypatch.setattr(module, name, value)
+
+
+@pytest.mark.usefixtures("miniature")
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("kind", MAKERS)
+def test_tasks_and_threads_on_a_small_forest(kind, threads):
+    block, options = grid_problem(kind, (4, 4, 4))
+    A = sp.block_diag([block, block[:3, :3], [[2.0]]], format="csc")
+    f = getattr(sb, kind)(A, analysis=sb.analyse(A, "amd", relax=False), threads=threads, **options)
+    assert f.stats.threads == threads
+    assert kind == "cholesky" or f.stats.delayed_pivots > 0
+    assert_reproduces(f, A)
+
+
+@pytest.mark.usefixtures("miniature")
+def test_an_error_in_any_thread_reaches_the_caller():
+    for row in (0, 17, 35):
+        A = sb.gallery.laplacian((6, 6)).tolil()
+        A[row, row] = -1.0
+        with pytest.raises(sb.NotPositiveDefiniteError, match=f"row {row} "):
+            sb.cholesky(A, analysis=sb.analyse(A, relax=False), threads=3)
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("kind", MAKERS)
+def test_threads_do_not_change_a_bit(kind):
+    """The fronts have several panels, and thousands of pivots are delayed."""
+    A, options = grid_problem(kind, (22, 22, 22))
+    b = np.random.default_rng(0).standard_normal((A.shape[0], 3))
+    analysis = sb.analyse(A, "amd")
+    one, four = (getattr(sb, kind)(A, analysis=analysis, threads=t, **options) for t in (1, 4))
+    assert (one.stats.threads, four.stats.threads) == (1, 4)
+    assert one.stats.largest_front > 3 * blocks.PANEL
+    assert kind == "cholesky" or one.stats.delayed_pivots == four.stats.delayed_pivots > 2000
+    x = one.solve(b, refine=False)
+    assert np.array_equal(x, four.solve(b, refine=False))
+    assert backward_error(A, x, b) <= 1e-13
+
+
+@pytest.mark.usefixtures("miniature")
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("kind", MAKERS)
+def test_flop_limit_is_exact(kind, threads):
+    A, options = grid_problem(kind, (5, 5))
+    options |= {"analysis": sb.analyse(A, "amd", relax=False), "threads": threads}
+    factorize = getattr(sb, kind)
+    flops = factorize(A, **options).stats.flops
+    assert factorize(A, flop_limit=flops, **options).stats.flops == flops
+    with pytest.raises(sb.LimitError, match="flop_limit"):
+        factorize(A, flop_limit=flops - 1, **options)
+
+
+def test_limits_stop_what_delays_make_hopeless():
+    """An arrow with a tiny diagonal: every pivot is delayed to one dense front."""
+    n = 3000 if COMPILED else 300
+    A = sp.diags_array(np.full(n, 1e-9)).tolil()
+    A[-1, :] = A[:, -1] = 1.0
+    options = {"analysis": sb.analyse(A, "natural", relax=False), "scaling": None}
+    with pytest.raises(sb.LimitError, match=r"needs at least .*B of memory"):
+        sb.ldlt(A, memory_limit=4 * n * n, **options)
+    with pytest.raises(sb.LimitError, match="flop_limit"):
+        sb.ldlt(A, flop_limit=n**3 / 4, **options)
+
+
+def test_memory_limit_is_checked_before_any_work():
+    A = sb.gallery.laplacian((6, 6))
+    with pytest.raises(sb.LimitError, match="memory_limit is 100 bytes"):
+        sb.cholesky(A, memory_limit=100)
+    assert sb.cholesky(A, memory_limit=4 * sb.cholesky(A).stats.factor_bytes).rank == 36
+
+
+def test_subforest_leaves_the_schur_complement():
+    A = sb.gallery.laplacian((5, 5))
+    analysis = sb.analyse(A, "amd", relax=False)
+    root = analysis.children[analysis.child_ptr[-1] - 1]
+    nodes = np.arange(analysis.subtree_start[root], root + 1)
+    own = np.arange(analysis.first[nodes[0]], analysis.first[root + 1])
+    rows = analysis.rows[
+        analysis.row_ptr[root] + analysis.pivots[root] : analysis.row_ptr[root + 1]
+    ]
+    B = A.toarray()[analysis.permutation][:, analysis.permutation]
+    block, border = B[np.ix_(own, own)], B[np.ix_(rows, own)]
+    part = Subforest(as_matrix(A), analysis, nodes)
+    update = part.pop_update(root)[: len(rows) ** 2].reshape(len(rows), -1, order="F")
+    expected = -border @ np.linalg.solve(block, border.T)
+    np.testing.assert_allclose(np.tril(update), np.tril(expected), atol=1e-14)
+    assert part.log_determinant == pytest.approx(np.linalg.slogdet(block)[1])
+    x = np.ones((25, 1))
+    part.forward(x)
+    np.testing.assert_allclose(x[rows], 1 - border @ np.linalg.solve(block, np.ones((len(own), 1))))
+
+
+def test_blas_routines_work_at_an_offset():
+    B = np.random.default_rng(0).standard_normal((4, 3))
+    store, product = np.r_[9.0, B.ravel(order="F")], np.zeros(9)
+    blas.syrk(blas.LOWER, blas.TRANSPOSED, 3, 4, 1.0, blas.at(store, 1), 4, 0.0, product, 3)
+    with blas.single_threaded(), blas.single_threaded():
+        assert blas.potrf(blas.LOWER, 3, product, 3) == 0
+    np.testing.assert_allclose(product.reshape(3, 3).T, np.linalg.cholesky(B.T @ B))
+    assert blas.potrf(blas.LOWER, 2, np.array([1.0, 2.0, 2.0, 1.0]), 2) == 2
