@@ -56,7 +56,7 @@ class Distribution:
         return None if self.mesh is None else self.row_owner // self.mesh[1]
 
     def __repr__(self) -> str:
-        mesh = f" on a {self.mesh[0]} x {self.mesh[1]} mesh" if self.model == "checkerboard" else ""
+        mesh = f" on a {self.mesh} mesh" if self.model == "checkerboard" else ""
         return (
             f"Distribution({self.model}, {self.shape[0]} x {self.shape[1]}, "
             f"{self.parts} parts{mesh}, imbalance {self.imbalance:.1%})"

@@ -39,13 +39,14 @@ def refine(
     met, tally = np.zeros((2, len(nets)), np.int32)
     spread = np.zeros(len(graph.ptr) - 1, np.int32)
     _count_pins(graph.ptr, graph.pins, labels, met, tally, spread)
-    state = (*_arrays(incident), graph.ptr, met, tally, spread, *_arrays(weights))
-    state += (weights.data.astype(np.int64), labels, load, limit, metric == "cut-net")
+    cuts = (*_arrays(incident), graph.ptr, met, tally, spread)
+    balance = (*_arrays(weights), weights.data.astype(np.int64), labels, load, limit)
 
     def sweep(penalty: float) -> int:
         visit = (load > limit).any(axis=1)[labels]
         visit[graph.pins[spread[nets] > 1]] = True
-        return int(_sweep(np.flatnonzero(visit), penalty, np.zeros(parts, np.int64), *state))
+        vertices, gain = np.flatnonzero(visit), np.zeros(parts, np.int64)
+        return int(_sweep(vertices, penalty, gain, *cuts, *balance, metric == "cut-net"))
 
     penalty = 0.1 / (weights.data.mean() * max(1, (load - limit).max()))
     while (load > limit).any() and penalty < 1e3:
@@ -126,7 +127,7 @@ def _sweep(
                 c = constraint[k]
                 change -= _overload_growth(load[q, c] - limit[c], weight[k])
             if saving + penalty * change > best:
-                target, best = q, saving + penalty * change
+                target, best = np.int64(q), saving + penalty * change
         if target == p:
             continue
         labels[v] = target

@@ -81,6 +81,8 @@ def gather(comm: Comm, *values: float) -> list[list[float]]:
     Summing them here costs one collective for sums and maxima alike, and gives every rank the same
     bits, so that all take the same decisions.
     """
+    if comm.size == 1:
+        return [list(values)]
     table = np.empty((comm.size, len(values)))
     comm.Allgather(np.array(values, float), table)
     return table.tolist()

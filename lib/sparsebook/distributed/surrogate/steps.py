@@ -30,6 +30,7 @@ from sparsebook.feasibility.problem import Settings
 from sparsebook.feasibility.steps import Method, Violations
 
 _CHUNK = 2**15  # rows
+_NONE = (0, 0.0, 0.0, 0.0)
 
 
 class Distributed(Method):
@@ -44,12 +45,12 @@ class Distributed(Method):
         self.batches: list[tuple[Array, ...]] = []
         self.clock = {phase: Stopwatch() for phase in PHASES}
         self.start = self.stop = 0.0
-        self.sent_before = [Traffic(), Traffic()]
-        self.sent_in_products = [Traffic(), Traffic()]
+        self.iterations, self.product_traffic = -1, (Traffic(), Traffic())
+        self.shares_rows = len(self.y) > 0 or links.mesh_row.size > 1
 
     def measure(self, x: Array) -> Violations:
         links, piece, interior = self.links, self.piece, self.piece.shared_interior
-        before, self.batches, sums = self.sent(), [], []
+        self.batches, sums = [], [_NONE]
         links.columns.start_expand(x)
         with self.clock["product"]:
             for first in range(0, piece.private_interior, _CHUNK):
@@ -61,11 +62,12 @@ class Distributed(Method):
             sums.append(self.check(piece.private_interior, piece.private, x))
             self.multiply(0, interior.start, x)
             self.multiply(interior.stop, len(self.y), x)
-        links.rows.fold(self.y)
-        with self.clock["check"]:
-            sums.append(self.check(piece.private, piece.private + piece.shared.owned))
+        if self.shares_rows:
+            links.rows.fold(self.y)
+            with self.clock["check"]:
+                sums.append(self.check(piece.private, piece.private + piece.shared.owned))
         self.sums = gather(links.comm, *_merge(sums))
-        self.record(before)
+        self.record()
         return Violations(*_merge(self.sums))
 
     def multiply(self, first: int, last: int, x: Array) -> None:
@@ -77,7 +79,7 @@ class Distributed(Method):
     def check(self, first: int, last: int, x: Array | None = None) -> Sums:
         """Add a batch: the violated ones in a range of rows, judged by x if given, or else by y."""
         if first == last:
-            return 0, 0.0, 0.0, 0.0
+            return _NONE
         problem, span, offset = self.problem, slice(first, last), self.piece.private
         matrix = problem.rows.ptr[first : last + 1], problem.rows.idx, problem.rows.val
         rows, delta = self.rows[span], self.delta[span]
@@ -92,13 +94,15 @@ class Distributed(Method):
     def surrogate(self, sums: list[list[float]]) -> float:
         """This rank's part of q = Aᵀ π, with π normalised over the ranks of ``sums``. Returns μ."""
         a, b, mu = hybrid(*_merge(sums)[:3], self.settings.weight)
-        self.links.rows.start_expand(self.y)
+        if self.shares_rows:
+            self.links.rows.start_expand(self.y)
         with self.clock["transposed"]:
             self.accumulate(a, b)
-        self.links.rows.finish_expand(self.y)
-        with self.clock["transposed"]:
-            self.check(self.piece.private + self.piece.shared.owned, len(self.rows))
-            self.accumulate(a, b)
+        if self.shares_rows:
+            self.links.rows.finish_expand(self.y)
+            with self.clock["transposed"]:
+                self.check(self.piece.private + self.piece.shared.owned, len(self.rows))
+                self.accumulate(a, b)
         return mu
 
     def accumulate(self, a: float, b: float) -> None:
@@ -114,27 +118,22 @@ class Distributed(Method):
         with self.clock["update"]:
             return self.move(x, numerator, norm, out)
 
-    def sent(self) -> list[Traffic]:
-        return [self.links.columns.sent, self.links.rows.sent]
-
-    def record(self, before: list[Traffic]) -> None:
-        """End an iteration. Measuring the start point is not one, and resets the counts."""
-        self.stop = time.perf_counter()
-        if self.start == 0:
-            self.start, self.sent_before = self.stop, self.sent()
+    def record(self) -> None:
+        """End an iteration. Measuring the start is not one, but counts a product's traffic."""
+        self.stop, self.iterations = time.perf_counter(), self.iterations + 1
+        if self.iterations == 0:
+            self.start = self.stop
             self.clock = {phase: Stopwatch() for phase in PHASES}
-            return
-        for k, now in enumerate(self.sent()):
-            self.sent_in_products[k] += now - before[k]
+            self.product_traffic = self.links.columns.sent, self.links.rows.sent
 
     def activity(self) -> Activity:
-        expand_x, fold_y = self.sent_in_products
-        columns, rows = (
-            now - then for now, then in zip(self.sent(), self.sent_before, strict=True)
-        )
-        traffic = expand_x, fold_y, rows - fold_y, columns - expand_x
+        (columns, rows), k = self.product_traffic, self.iterations
+        expand_x, fold_y = (Traffic(k * t.messages, k * t.words) for t in (columns, rows))
+        expand_pi = self.links.rows.sent - rows - fold_y
+        fold_q = self.links.columns.sent - columns - expand_x
+        sent = dict(zip(EXCHANGES, (expand_x, fold_y, expand_pi, fold_q), strict=True))
         compute = {phase: clock.seconds for phase, clock in self.clock.items()}
-        return Activity(self.stop - self.start, compute, dict(zip(EXCHANGES, traffic, strict=True)))
+        return Activity(self.stop - self.start, compute, sent)
 
 
 class Basic(Distributed):

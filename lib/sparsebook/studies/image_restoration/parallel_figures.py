@@ -126,6 +126,10 @@ def _published(table: pd.DataFrame, name: str) -> pd.Series:
 def _speedup_axes(ax: Axes, parts: pd.Series) -> None:
     counts = sorted(set(parts))
     ax.plot(counts, counts, color=plots.colour("ideal"), linewidth=0.8, label="ideal")
+    ax.set_xscale("log", base=2)
+    ax.set_yscale("log", base=2)
+    plots.plain_log_axis(ax.xaxis)
+    plots.plain_log_axis(ax.yaxis)
     ax.set(xticks=counts, xlabel="ranks", ylabel="speedup")
 
 
