@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import sparsebook as sb
 from sparsebook.feasibility.driver import METHODS
+from sparsebook.feasibility.kernels import violated
 
 
 def system(m, n, seed, width=0.2, density=0.5):
@@ -139,6 +140,13 @@ def test_storage_of_the_matrix_does_not_matter_and_inputs_are_unchanged():
         r = sb.feasible_point(form, lower, upper, "bscm", x0=x0, bounds=(-2, 2))
         np.testing.assert_array_equal(r.x, expected)
     assert (lower[0], upper[0], x0[0]) == (-1, 1, 3)
+
+
+def test_violated_rows_of_a_given_product():
+    rows, delta, sides = np.empty(4, np.int32), np.empty(4), (np.zeros(4), np.ones(4))
+    assert violated(np.array([-2, 0.5, 1.01, 4]), *sides, 0.1, rows, delta) == (2, 5, 13, 3)
+    assert (rows[:2].tolist(), delta[:2].tolist()) == ([0, 3], [-2, 3])
+    assert violated(np.array([0, np.nan, 0, 0]), *sides, 0.1, rows, delta)[3] == np.inf
 
 
 def test_callback_can_stop_and_cannot_write():

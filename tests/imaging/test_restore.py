@@ -44,7 +44,7 @@ def test_type_and_range_are_kept(H, dtype, white):
     np.testing.assert_allclose(r.image / white, SHARP, atol=0.03)
 
 
-@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+@pytest.mark.parametrize("channels", [1, 2, pytest.param(3, marks=pytest.mark.compiled), 4])
 def test_colour_is_restored_and_alpha_kept(H, channels):
     sharp = np.dstack([SHARP, 1 - SHARP, SHARP / 2, SHARP[::-1]][:channels])
     blurred, colours = blur(H, sharp), 3 if channels > 2 else 1
@@ -81,6 +81,13 @@ def test_a_blur_that_brightens_and_a_stated_range(H):
     )
     image = sb.restore(blur(H, SHARP), H, value_range=(0.2, 0.8)).image
     assert (image.min(), image.max()) == pytest.approx((0.2, 0.8))
+
+
+def test_only_noise_may_overshoot_the_range(H):
+    assert sb.restore(blur(H, 1.3 * SHARP), H, noise=0).image.max() == pytest.approx(1.3, abs=0.01)
+    noisy = blur(H, SHARP) + np.random.default_rng(0).normal(0, 0.03, SHARP.shape)
+    image = sb.restore(noisy, H).image
+    assert noisy.min() < 0 <= image.min() <= image.max() <= 1 < noisy.max()
 
 
 def test_a_spent_budget_warns(H):

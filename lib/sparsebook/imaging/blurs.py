@@ -148,7 +148,7 @@ def _from_grid(psf: Any, size: tuple[int, int]) -> tuple[Array, Callable[[Array,
         raise InputError("psf is zero everywhere")
     if grid.ndim == 2:
         return grid != 0, lambda x, y: grid[grid != 0][:, None]
-    support = grid.any(axis=(0, 1))
+    support = np.asarray(grid.any(axis=(0, 1)))
     taps = grid[:, :, support]
 
     def weights(x: Array, y: Array) -> Array:

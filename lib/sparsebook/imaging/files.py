@@ -166,7 +166,7 @@ def _tiff_colours(page: Any, pixels: Array) -> Array:
         return (colours >> 8).astype(np.uint8) if is_eight_bit else colours
     if pixels.dtype == bool:
         pixels = pixels * np.uint8(255)
-    elif pixels.dtype.kind == "u" and np.isscalar(bits := page.bitspersample):
+    elif pixels.dtype.kind == "u" and isinstance(bits := page.bitspersample, int):
         pixels = to_type(pixels * (np.iinfo(pixels.dtype).max / (2**bits - 1)), pixels.dtype)
     white = np.iinfo(pixels.dtype).max if pixels.dtype.kind in "iu" else 1.0
     if model == "MINISWHITE" and channels == 1:

@@ -11,7 +11,6 @@ from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
 
 _WHITES = (1.0, 255.0, 65535.0)
-_OVERSHOOT = 0.5  # how far noise may carry a float image beyond its range
 _TILE = 8
 
 
@@ -31,10 +30,13 @@ def colour_count(image: Array) -> int:
     return 3 if image.ndim == 3 and image.shape[2] >= 3 else 1
 
 
-def usual_range(values: Array, dtype: np.dtype, gain: float = 1.0) -> tuple[float, float]:
+def usual_range(
+    values: Array, dtype: np.dtype, gain: float = 1.0, noise: float = math.inf
+) -> tuple[float, float]:
     """Black and white: those of an 8- or 16-bit type, or else the usual ones that fit the values.
 
-    ``gain`` is the factor by which a blur has brightened the values.
+    ``gain`` is the factor by which a blur has brightened the values. They may overshoot the range
+    by as much as ``noise`` of that standard deviation explains, up to half of it.
     """
     if dtype.kind in "iu" and dtype.itemsize <= 2:
         limits = np.iinfo(dtype)
@@ -43,8 +45,9 @@ def usual_range(values: Array, dtype: np.dtype, gain: float = 1.0) -> tuple[floa
         return 0.0, 1.0
     least, most = float(values.min()) / gain, float(values.max()) / gain
     whites = _WHITES if dtype.kind == "f" else _WHITES[1:]
-    white = next((white for white in whites if most <= (1 + _OVERSHOOT) * white), math.inf)
-    return (0.0 if least >= -_OVERSHOOT * max(most, 0.0) else -math.inf), white
+    slack = 8 * noise / gain + 1e-6 * abs(most)
+    white = next((white for white in whites if most <= white + min(slack, white / 2)), math.inf)
+    return (0.0 if least >= -min(slack, abs(most) / 2) else -math.inf), white
 
 
 def to_type(values: Array, dtype: np.dtype) -> Array:

@@ -113,20 +113,13 @@ def restore(
     as_choice(method, METHODS, "method")
     if max_iter is None:
         max_iter = 2_000 if method == "auto" else 20_000
-    task = _Task(as_image(blurred, "blurred"), H, value_range, max_iter, callback)
-    if noise is not None:
-        noise = _as_level(noise, "noise") / task.unit
+    noise = None if noise is None else _as_level(noise, "noise")
+    task = _Task(as_image(blurred, "blurred"), H, noise, value_range, max_iter, callback)
     if tolerance is None and noise is None and method != "auto":
         tolerance = _THESIS_TOLERANCE
-    sigma = estimate_noise(task.g) if noise is None else noise
-    reach = 1 + math.sqrt(2 * math.log(task.g.size))
-    if tolerance is not None:
-        epsilon = _as_level(tolerance, "tolerance") * float(np.abs(task.g).mean())
-    else:
-        epsilon = None if noise is None else reach * math.hypot(noise, task.step / math.sqrt(12))
-
+    epsilon = None if tolerance is None and noise is None else task.epsilon(tolerance)
     if method == "auto":
-        x, sigma, settled = task.regularise(sigma, is_estimate=noise is None)
+        x, settled = task.regularise(is_estimate=noise is None)
     else:
         x, settled = np.zeros_like(task.g), False
     if epsilon is not None:
@@ -134,7 +127,7 @@ def restore(
         if method != "auto" or task.fits(closer, epsilon):
             x = closer
     converged = settled if epsilon is None else task.fits(x, epsilon)
-    result = task.result(x, converged, epsilon, sigma)
+    result = task.result(x, converged, epsilon)
     if not converged:
         warnings.warn(_shortfall(result, method), ConvergenceWarning, stacklevel=2)
     return result
@@ -147,7 +140,13 @@ class _Task:
     """
 
     def __init__(
-        self, image: Array, H: MatrixLike, value_range: Any, max_iter: Any, callback: Any
+        self,
+        image: Array,
+        H: MatrixLike,
+        noise: float | None,
+        value_range: Any,
+        max_iter: Any,
+        callback: Any,
     ) -> None:
         rows = as_matrix(H, name="H", square=True, real=True, transposed=True)
         height, width = image.shape[:2]
@@ -166,11 +165,13 @@ class _Task:
         gain = float(np.add.reduceat(np.abs(rows.val), rows.ptr[:-1][self.is_used]).max())
         planes = np.atleast_3d(image).transpose(2, 0, 1)[: colour_count(image)]
         planes = np.array(planes, float, order="C")
-        self.range = _as_range(value_range) or usual_range(planes, image.dtype, gain)
         self.unit = float(np.abs(planes).max()) or 1.0
         self.x_unit = self.unit / gain
         self.step = 0.0 if image.dtype.kind == "f" else 1 / self.unit
         self.rows, self.g = rows.with_values(rows.val / gain), planes / self.unit
+        self.sigma = estimate_noise(self.g) if noise is None else noise / self.unit
+        usual = usual_range(planes, image.dtype, gain, self.sigma * self.unit)
+        self.range = _as_range(value_range) or usual
         self.bounds = self.range[0] / self.x_unit, self.range[1] / self.x_unit
 
     def tick(self) -> None:
@@ -178,9 +179,16 @@ class _Task:
         if self.callback is not None:
             self.callback(self.iterations)
 
-    def regularise(self, sigma: float, is_estimate: bool) -> tuple[Array, float, bool]:
-        """The regularised planes, the noise level, and whether they have settled."""
-        level = max(sigma, self.step / math.sqrt(12), _LEAST_NOISE)
+    def epsilon(self, tolerance: float | None) -> float:
+        """The largest residual to allow: from the tolerance, or else from the noise."""
+        if tolerance is not None:
+            return _as_level(tolerance, "tolerance") * float(np.abs(self.g).mean())
+        peak = 1 + math.sqrt(2 * math.log(self.g.size))
+        return peak * math.hypot(self.sigma, self.step / math.sqrt(12))
+
+    def regularise(self, is_estimate: bool) -> tuple[Array, bool]:
+        """The regularised planes and whether they have settled; an estimated σ is revised."""
+        level = max(self.sigma, self.step / math.sqrt(12), _LEAST_NOISE)
         x, level, settled = regularised(
             self.rows,
             self.g,
@@ -190,7 +198,8 @@ class _Task:
             max_iter=self.settings.max_iter,
             tick=self.tick,
         )
-        return x, (level if is_estimate else sigma), settled
+        self.sigma = level if is_estimate else self.sigma
+        return x, settled
 
     def satisfy(self, start: Array, epsilon: float, method: str) -> Array:
         """Seek |H x - g| ≤ ε in each plane, with room for rounding x to integers."""
@@ -222,12 +231,12 @@ class _Task:
         precision = 0.0 if self.step else float(np.finfo(self.source.dtype).eps)
         return self.residual(x) <= epsilon + 2 * self.settings.tol + precision
 
-    def result(self, x: Array, converged: bool, epsilon: float | None, sigma: float) -> Restoration:
+    def result(self, x: Array, converged: bool, epsilon: float | None) -> Restoration:
         image = self.source.copy()
         np.atleast_3d(image)[:, :, : len(x)] = self.levels(x).transpose(1, 2, 0)
         allowed = None if epsilon is None else epsilon * self.unit
-        residual = self.residual(x) * self.unit
-        return Restoration(image, converged, self.iterations, residual, allowed, sigma * self.unit)
+        residual, noise = self.residual(x) * self.unit, self.sigma * self.unit
+        return Restoration(image, converged, self.iterations, residual, allowed, noise)
 
 
 def _as_level(value: Any, name: str) -> float:
