@@ -9,6 +9,7 @@ import pandas as pd
 from sparsebook.report.claims import Claim
 from sparsebook.report.tables import Tables
 from sparsebook.studies import published
+from sparsebook.studies.image_restoration import parallel_claims
 from sparsebook.studies.timing import geometric_mean
 
 
@@ -18,8 +19,9 @@ def verdicts(tables: Tables) -> list[Claim]:
         _entries(tables["table6_1"]),
         *_methods(tables["methods"]),
         *_counts(tables["table6_6"]),
-        *_quality(tables),
+        *parallel_claims.verdicts(tables),
         *_accelerated(tables["race"]),
+        *_quality(tables),
     ]
 
 

@@ -60,17 +60,20 @@ def iteration_counts(study: Study, largest: bool = False) -> pd.DataFrame:
 
 
 def tolerance_readings(study: Study) -> pd.DataFrame:
-    """BSCM's steps with ε as stated, and with ε divided by the number of samples."""
+    """Steps with ε as stated, and with ε divided by the number of samples."""
     shape = SHAPES[0] if study.profile == "paper" else _QUICK_SHAPE
-    rows = [
-        _identity(kind, shape)
-        | {
-            "as_stated": study.case(iterations, kind, shape, "bscm"),
-            "divided": study.case(iterations, kind, shape, "bscm", tolerance=0.05 / samples),
-        }
-        for kind, samples in study.progress(_SAMPLES.items(), "tolerances")
+    rows = []
+    for kind, samples in study.progress(_SAMPLES.items(), "tolerances"):
+        for reading, tight in (("as stated", {}), ("divided", {"tolerance": 0.05 / samples})):
+            blocks = "rowwise", PARTS[0], study.seed
+            steps = {
+                "bscm": study.case(iterations, kind, shape, "bscm", **tight),
+                "hypergraph": study.case(iterations, kind, shape, "pscm", *blocks, **tight),
+            }
+            rows.append(_identity(kind, shape) | {"tolerance": reading, "parts": PARTS[0]} | steps)
+    counts = published(__package__, "table6_6")[
+        ["matrix", "parts", "published_bscm", "published_hypergraph"]
     ]
-    counts = published(__package__, "table6_6")[["matrix", "published_bscm"]].drop_duplicates()
     return pd.DataFrame(rows).merge(counts, how="left").dropna(axis="columns", how="all")
 
 

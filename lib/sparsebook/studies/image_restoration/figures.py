@@ -7,7 +7,30 @@ from matplotlib.figure import Figure
 from sparsebook.core.csc import Array
 from sparsebook.report import plots
 from sparsebook.report.tables import Tables
+from sparsebook.studies.image_restoration.parallel_figures import (
+    bscm_speedups,
+    iteration_times,
+    overall_speedups,
+    partition_maps,
+    pscm_speedups,
+    replayed_times,
+)
 from sparsebook.studies.image_restoration.pictures import decode
+
+__all__ = [
+    "bscm_speedups",
+    "histories",
+    "iteration_times",
+    "noise",
+    "overall_speedups",
+    "partition_maps",
+    "patterns",
+    "pscm_speedups",
+    "replayed_times",
+    "restorations",
+    "tolerances",
+    "tomography",
+]
 
 NAMES = {
     "kaczmarz": "Kaczmarz",
