@@ -51,8 +51,8 @@ def test_fewer_rows_than_ranks(cluster):
 
 def test_errors_reach_the_caller_and_leave_the_engines_usable(cluster):
     ranks, A = cluster.first(4), sb.gallery.laplacian((9, 9)).toarray()
-    with pytest.raises(sb.InputError, match=r"not 6; use 4"):
-        cluster.first(6).cholesky(A)
+    with pytest.raises(sb.InputError, match=r"not 3; use 2"):
+        cluster.first(3).cholesky(A)
     with pytest.raises(TypeError, match="blocksize"):
         ranks.cholesky(A, blocksize=4)
     with pytest.raises(sb.NotPositiveDefiniteError) as caught:
@@ -66,9 +66,9 @@ def test_errors_reach_the_caller_and_leave_the_engines_usable(cluster):
 
 
 def test_the_factor_of_a_cube_is_spread_evenly(cluster):
-    factor = cluster.first(8).cholesky(sb.gallery.laplacian((24, 24, 24)), ordering="metis")
+    factor = cluster.first(4).cholesky(sb.gallery.laplacian((24, 24, 24)), ordering="metis")
     assert factor.stats.stored_entries.sum() >= factor.stats.factor_entries
-    assert factor.stats.largest_share <= 1.25 / 8
+    assert factor.stats.largest_share <= 1.25 / 4
 
 
 PROGRAM = """
@@ -84,7 +84,7 @@ part = sp.coo_array(
 )
 b = comm.allreduce(part @ np.arange(n))
 error = abs(cholesky_spmd(comm, part).solve(b) - np.arange(n)).max()
-if comm.allreduce(error < 1e-10) == 2 and comm.rank == 0:
+if comm.allreduce(error) < 1e-10 and comm.rank == 0:
     print("solved")
 """
 

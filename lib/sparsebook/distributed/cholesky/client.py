@@ -1,5 +1,6 @@
 """The factorization as ``ranks.cholesky(A)`` offers it: one matrix in, one handle out."""
 
+import inspect
 from itertools import pairwise
 from typing import Any
 
@@ -50,6 +51,8 @@ def cholesky(ranks: Ranks, A: MatrixLike, **options: Any) -> RemoteFactor:
     The options are those of `cholesky_spmd`. Each rank is sent a range of columns of ``A``.
     """
     check_rank_count(ranks.size)
+    # A misspelt option would stop rank 0 alone, and leave the others waiting.
+    inspect.signature(cholesky_spmd).bind(ranks, A, **options)
     parts = _column_ranges(as_matrix(A, square=True, real=True), ranks.size)
     return RemoteFactor(ranks.keep(_factor, Each(parts), _for_rank_0(options, ranks)))
 
