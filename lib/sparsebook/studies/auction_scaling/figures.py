@@ -66,8 +66,8 @@ def threaded_speedup(tables: Tables) -> Figure:
     ax.axhline(1, color=plots.GREY)
     ax.axvline(2e6, color=plots.BLACK, linestyle=":")
     ax.set(xlabel="entries", ylabel=f"measured speedup on {rows['threads'].max():.0f} threads")
-    ax.set_ylim(bottom=0)
-    ax.legend(loc="lower left")
+    ax.set_ylim(0, max(2.0, ax.get_ylim()[1]))
+    ax.legend(loc="upper left")
     return figure
 
 
@@ -97,7 +97,7 @@ def profiles(tables: Tables) -> Figure:
     runs = runs.assign(total=runs["scaling_seconds"] + runs["factor_seconds"])
     figure, axes = plots.new_figure(1, 2)
     for ax, value, offset, title, limit in (
-        (axes[0], "delays", 1, "delayed pivots", 64),
+        (axes[0], "delays", 1, "delayed pivots", 16),
         (axes[1], "total", 0, "scaling + factorization time", 4),
     ):
         costs = by_method(runs, "scaling", value, SCALINGS) + offset

@@ -65,7 +65,7 @@ TRACED = {
 """The matrices whose auctions are followed round by round."""
 RACED = {
     "quick": ["mesh 8", "mesh 14", "mesh 24", "ncvxqp5 4000", "ncvxqp5 16000"],
-    "paper": [f"mesh {k}" for k in (10, 16, 25, 36, 48, 64)],
+    "paper": [f"mesh {k}" for k in (10, 16, 25, 36, 48, 56)],
 }
 """The matrices on which serial and threaded methods are compared, besides the paper's."""
 

@@ -69,7 +69,7 @@ def compare(name: str, seed: int, ordered: bool, threads: int, flop_limit: float
     where factorizations are dear.
     """
     problem = build(name, seed)
-    label = {"matrix": problem.name, "source": problem.source}
+    label: Row = {"matrix": problem.name, "source": problem.source}
     if problem.matrix is None:
         return [label]
     A = as_matrix(problem.matrix)
@@ -101,7 +101,7 @@ def trace(name: str, seed: int, threads: int, flop_limit: float) -> list[Row]:
     Effectiveness is the share of the Hungarian scaling's cut in delays that the auction achieves.
     """
     problem = build(name, seed)
-    label = {"matrix": problem.name, "source": problem.source}
+    label: Row = {"matrix": problem.name, "source": problem.source}
     if problem.matrix is None:
         return [label]
     A = as_matrix(problem.matrix)

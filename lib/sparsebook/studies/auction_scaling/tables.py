@@ -1,6 +1,6 @@
 """The runs of every matrix, and the paper's tables cut from them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
@@ -139,7 +139,7 @@ def _paper_sets(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _wide(
-    runs: pd.DataFrame, stage: str, parts: dict[str, tuple[str, Sequence[str]]]
+    runs: pd.DataFrame, stage: str, parts: Mapping[str, tuple[str, Sequence[str]]]
 ) -> pd.DataFrame:
     """A row for each matrix of the paper's sets; ``parts`` maps a prefix to a value and methods."""
     runs = runs[runs["set"].isin(ORDERED_SETS)] if stage == "ordering" else _paper_sets(runs)
