@@ -2,6 +2,7 @@
 # ./run_all.sh [NOTEBOOK...] [OPTION...]   run the notebooks; see ./run_all.sh --help
 # ./run_all.sh test [PYTEST OPTION...]     lint, type-check and test; with options, pytest alone
 # ./run_all.sh lab [JUPYTERLAB OPTION...]  open JupyterLab
+# ./run_all.sh peers                       install the native codes that notebook 06 races
 #
 # Uses the active environment if it has the package, and otherwise sets up .venv from
 # requirements.lock. PYTHON chooses the interpreter; SPARSEBOOK_MPI=system keeps your own MPI.
@@ -37,7 +38,7 @@ set_up_own_environment() {
         else
             cat "$root/requirements.lock"
         fi >"$venv/requirements.txt"
-        "${pip[@]}" install --no-compile --no-deps --requirement "$venv/requirements.txt"
+        "${pip[@]}" install --no-deps --requirement "$venv/requirements.txt"
         "${pip[@]}" install --no-deps --editable "$root"
         echo "$wanted" >"$venv/installed"
     fi
@@ -61,5 +62,6 @@ test)
     python -m pytest -q
     ;;
 lab) exec python -m sparsebook lab --out "$root" -- "${@:2}" ;;
+peers) exec bash "$root/lib/sparsebook/studies/peers/install.sh" ;;
 *) exec python -m sparsebook run --out "$root" "$@" ;;
 esac

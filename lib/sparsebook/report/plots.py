@@ -26,8 +26,9 @@ _METHODS = {
     GREEN: "ruiz-2, 2, auction, serial auction, spral, ssids, sscm, checkerboard, metis",
     ORANGE: "bunch, subtree, extreme, mumps, bscm, bt, amd",
     RED: "hungarian, mps, cholmod, pscm, fine-grain, matching",
-    PURPLE: "sinkhorn, approximate, approximation, pardiso, yang-murty",
-    WINE: "curtis-reid, mpd, btf, all-to-all",
+    PURPLE: "sinkhorn, approximate, approximation, completed auction, dissection, pardiso, "
+    "yang-murty",
+    WINE: "curtis-reid, mpd, amf, btf, all-to-all",
 }
 _COLOURS = {name: shade for shade, names in _METHODS.items() for name in names.split(", ")}
 _BASES: dict[str, dict[str, Any]] = {

@@ -1,0 +1,1 @@
+"""A five-minute tour."""

@@ -1,0 +1,1 @@
+"""A race against SciPy and the native codes."""

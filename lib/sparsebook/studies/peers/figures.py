@@ -1,0 +1,74 @@
+"""The figures of the race, from its stored tables."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sparsebook.report import plots
+from sparsebook.report.tables import Tables
+from sparsebook.studies.peers import summary
+from sparsebook.studies.peers.races import RACES
+from sparsebook.studies.timing import geometric_mean
+
+
+def _contested(tables: Tables) -> list[tuple[str, int]]:
+    return [
+        (race, threads)
+        for race, rules in RACES.items()
+        for threads in rules.threads
+        if len(summary.ratios(tables["heats"], race, threads))
+    ]
+
+
+def _title(race: str, threads: int) -> str:
+    return race.replace("ᵀ", "$^T$") + (f", {threads} threads" if threads > 1 else "")
+
+
+def ratios(tables: Tables) -> Figure:
+    """Our time over the fastest peer's on each problem (dots) and in geometric mean (bars, with
+    their values). Left of the line we win, and right of it we lose."""
+    contests = _contested(tables)
+    figure, ax = plots.new_figure(size=(8, 1.1 + 0.32 * len(contests)))
+    for row, contest in enumerate(contests):
+        own = summary.ratios(tables["heats"], *contest)
+        shades = np.where(own <= 1, plots.BLUE, plots.RED)
+        ax.scatter(own, row + np.linspace(-0.2, 0.2, len(own)), s=13, c=shades, alpha=0.7, lw=0)
+        mean = geometric_mean(own)
+        ax.plot([mean, mean], [row - 0.36, row + 0.36], color=plots.BLACK, linewidth=2)
+        ax.text(1.01, row, f"{mean:.2f}", transform=ax.get_yaxis_transform(), va="center")
+    ax.axvline(1, color=plots.GREY, linewidth=1)
+    ax.set_xscale("log", base=2)
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x:g}" if x >= 1 else f"1/{1 / x:g}")
+    ax.set_yticks(range(len(contests)), [_title(*contest) for contest in contests])
+    ax.set(xlabel="our time / the fastest peer's time", ylim=(len(contests) - 0.4, -0.6))
+    return figure
+
+
+def profiles(tables: Tables) -> Figure:
+    """Performance profiles of time: higher is better. A curve that ends below 1 belongs to a
+    solver that was more than 16 times slower somewhere, was stopped, or gave a wrong answer."""
+    contests = _contested(tables)
+    figure, axes = plots.new_figure(-(-len(contests) // 3) or 1, 3, size=(3.7, 2.7))
+    for ax, contest in zip(axes.flat, contests, strict=False):
+        table = summary.times(tables["heats"], *contest)
+        plots.performance_profile(ax, table)
+        for line in ax.lines:  # the variants of one solver share its colour
+            line.set_color(plots.colour(line.get_label().split()[0]))
+        ax.legend(loc="lower right", fontsize="x-small")
+        ax.set_title(_title(*contest), fontsize="medium")
+    for ax in axes.flat[len(contests) :]:
+        ax.remove()
+    return figure
+
+
+def cholesky_rates(tables: Tables) -> Figure:
+    """The rate of our numeric Cholesky factorization, against that of dgemm in the same process."""
+    figure, ax = plots.new_figure(size=(6, 3.6))
+    for (threads, rows), shade in zip(
+        tables["rates"].groupby("threads"), plots.PALETTE, strict=False
+    ):
+        name = f"{threads} thread{'s' * (threads > 1)}"
+        ax.plot(rows.factor_mb, rows.gflops, "o", color=shade, label=f"Cholesky, {name}")
+        ax.axhline(rows.dgemm_gflops.max(), color=shade, linestyle="--", label=f"dgemm, {name}")
+    ax.set(xscale="log", xlabel="size of the factor (MB)", ylabel="GFlop/s", ylim=(0, None))
+    figure.legend(loc="outside upper center", ncols=2, fontsize="small", frameon=False)
+    return figure

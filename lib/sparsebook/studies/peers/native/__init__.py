@@ -1,0 +1,1 @@
+"""Calls into the native codes, for comparison only. A time covers the library's own call alone."""

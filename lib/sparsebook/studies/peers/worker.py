@@ -1,0 +1,138 @@
+"""One solver in a process of its own, with its own thread settings, that can be stopped."""
+
+import ctypes
+import gc
+import os
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from sparsebook.core.kernel_cache import KernelCache
+from sparsebook.studies.peers.native import libraries
+from sparsebook.studies.peers.outcome import Outcome
+
+_REPEAT_FOR = 0.03  # seconds: a short call is repeated this long, and its best times count
+_STATUS = Path("/proc/self/status")
+
+
+class Worker:
+    """The caller's end. The process starts when it is first needed, and again after a failure."""
+
+    def __init__(self, solver: str, threads: int) -> None:
+        self._solver, self._threads = solver, threads
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def is_installed(self) -> bool:
+        native = self._solver not in ("sparsebook", "SciPy")
+        return not native or (libraries.home().is_dir() and self._start())
+
+    def run(self, entrant: Callable[..., Outcome], inputs: Any, limit: float) -> Outcome | str:
+        """The outcome of ``entrant(*inputs)``, or why there is none."""
+        self._start()
+        try:
+            self._connection.send((entrant, inputs))
+            self._connection.recv()  # it has the matrix, and the clock may start
+            if not self._connection.poll(limit):
+                self.close()
+                return "too slow"
+            reply: Outcome | str = self._connection.recv()
+        except (EOFError, OSError):
+            self.close()
+            return "crashed"
+        if self._threads > 1:
+            self._wait_until_idle()
+        return reply
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.kill()
+            self._process.wait()
+            self._connection.close()
+            self._process = None
+
+    def _start(self) -> bool:
+        if self._process is None:
+            self._connection, theirs = Pipe()
+            script = f"from {__name__} import serve; serve({self._solver!r}, {theirs.fileno()})"
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", script],
+                env=os.environ | libraries.thread_variables(self._solver, self._threads),
+                pass_fds=[theirs.fileno()],
+                stdout=subprocess.DEVNULL,
+            )
+            theirs.close()
+            self._loaded: bool = self._connection.recv()
+        return self._loaded
+
+    def _wait_until_idle(self) -> None:
+        """Thread pools spin for a while after their work, which would slow the next entrant."""
+        process, used = psutil.Process(self._process and self._process.pid), -1.0
+        for _ in range(30):
+            before, used = used, sum(process.cpu_times()[:2])
+            if used == before:
+                return
+            time.sleep(0.03)
+
+
+def serve(solver: str, descriptor: int) -> None:
+    """The worker's end: answer requests until the caller goes away."""
+    connection, loaded = Connection(descriptor), True
+    warnings.simplefilter("ignore")  # the referee judges the answers
+    try:
+        if solver not in ("sparsebook", "SciPy"):
+            libraries.load(solver)
+    except OSError:
+        loaded = False
+    gc.freeze()
+    with suppress(EOFError, OSError, KeyboardInterrupt):
+        connection.send(loaded)
+        while True:
+            entrant, inputs = connection.recv()
+            connection.send(None)
+            try:
+                reply: Outcome | str = _measure(entrant, inputs)
+            except Exception as error:
+                reply = f"failed: {str(error).partition(':')[0][:60] or type(error).__name__}"
+            connection.send(reply)
+
+
+def _measure(entrant: Callable[..., Outcome], inputs: Any) -> Outcome:
+    resident = _reset_peak_memory()
+    loads, deadline = KernelCache.loads, time.perf_counter() + _REPEAT_FOR
+    best = entrant(*inputs)
+    if KernelCache.loads != loads:  # compile time is reported apart
+        del best
+        return _measure(entrant, inputs)
+    best.peak_bytes = _memory("VmHWM") - resident
+    while time.perf_counter() < deadline:
+        again = entrant(*inputs).seconds
+        best.seconds = {phase: min(again[phase], best.seconds[phase]) for phase in again}
+    return best
+
+
+def _reset_peak_memory() -> float:
+    """Return freed memory to Linux, restart its high-water mark, and say how much is in use."""
+    gc.collect()
+    try:
+        ctypes.CDLL(None).malloc_trim(0)
+        _STATUS.with_name("clear_refs").write_text("5")
+    except (OSError, AttributeError):
+        return float("nan")
+    return _memory("VmRSS")
+
+
+def _memory(field: str) -> float:
+    with suppress(OSError):
+        for line in _STATUS.read_text().splitlines():
+            if line.startswith(field):
+                return 1024.0 * int(line.split()[1])
+    return float("nan")
