@@ -8,6 +8,7 @@ that went into it and written atomically.
 import functools
 import hashlib
 import logging
+import os
 import pickle
 import sys
 import time
@@ -44,6 +45,8 @@ class KernelCache(NullCache):
         dispatcher, compile_now = self._dispatcher, self._dispatcher.compile
 
         def compile_in_turn(sig: Any) -> Any:
+            if os.access(self._path(sig, dispatcher.targetctx.codegen()), os.R_OK):
+                return compile_now(sig)
             with global_compiler_lock, _taking_turns(dispatcher.py_func):
                 return compile_now(sig)
 
@@ -70,10 +73,14 @@ class KernelCache(NullCache):
         with suppress(OSError), replacing(self._path(sig, cres.codegen)) as scratch:
             scratch.write_bytes(hashlib.sha256(payload).digest() + payload)
 
+    @functools.cached_property
+    def _code(self) -> list[Any]:
+        return list(_ingredients(self._dispatcher, set()))
+
     def _path(self, sig: Any, codegen: Any) -> Path:
         platform = (numba.__version__, np.__version__, sys.version, codegen.magic_tuple())
         options = (numba.config.BOUNDSCHECK, _source_digest("sparsebook.core.lowering"))
-        key = repr((str(sig), platform, options, list(_ingredients(self._dispatcher, set()))))
+        key = repr((str(sig), platform, options, self._code))
         name = f"{self._dispatcher.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
         return cache_directory("kernels") / name
 
