@@ -1,8 +1,10 @@
 """``sb.engines``: start engines here, or on the user's own cluster."""
 
+import logging
 import os
 import signal
 import sys
+import threading
 import weakref
 from contextlib import ExitStack, suppress
 from typing import Any
@@ -15,6 +17,7 @@ from sparsebook.distributed.local import start_local
 from sparsebook.distributed.pool import Pool, RankError
 from sparsebook.distributed.ranks import Ranks
 
+_NANNY_SECONDS = 2.0
 _origins: weakref.WeakKeyDictionary[Pool, tuple[str, int]] = weakref.WeakKeyDictionary()
 """The notebook cell that started each pool, and the number of that execution."""
 
@@ -75,7 +78,7 @@ def _connect(cluster: Any, n: int | None) -> Pool:
     if isinstance(cluster, ipyparallel.Client):
         return _attach(cluster, n, ExitStack())
     if isinstance(cluster, str):
-        cluster = ipyparallel.Cluster(profile=_existing_profile(cluster))
+        cluster = ipyparallel.Cluster(profile=_existing_profile(cluster), log_level=logging.ERROR)
     if not isinstance(cluster, ipyparallel.Cluster):
         raise InputError(
             "cluster must be the name of an IPython profile, an ipyparallel.Cluster or an "
@@ -89,12 +92,13 @@ def _connect(cluster: Any, n: int | None) -> Pool:
         cleanup.callback(cluster.stop_cluster_sync)
         client = cluster.start_and_connect_sync(n=n)
         cleanup.callback(client.close, linger=0)
+        cleanup.callback(_kill, client)  # a launcher's SIGTERM can leave ranks inside MPI
 
         def check() -> None:
             if not all(launcher.running for launcher in cluster.engines.values()):
                 raise RankError("a rank died, or the cluster stopped the engines")
 
-        return Pool(client, n or len(client.ids), cleanup, check, lambda: _kill(client))
+        return Pool(client, n or len(client.ids), cleanup, check)
 
 
 def _attach(client: Any, n: int | None, cleanup: ExitStack) -> Pool:
@@ -106,8 +110,16 @@ def _attach(client: Any, n: int | None, cleanup: ExitStack) -> Pool:
 
 def _kill(client: Any) -> None:
     """Ask each engine's nanny process to kill it: a rank inside MPI answers nothing itself."""
-    with suppress(Exception):
-        client.send_signal(signal.SIGKILL, block=False).wait(2)
+
+    def ask() -> None:
+        with suppress(Exception):
+            client.send_signal(signal.SIGKILL, block=True)
+
+    # A nanny that is gone already never replies. No thread can start while Python exits.
+    with suppress(RuntimeError):
+        thread = threading.Thread(target=ask, daemon=True)
+        thread.start()
+        thread.join(_NANNY_SECONDS)
 
 
 def _existing_profile(name: str) -> str:

@@ -10,6 +10,7 @@ from sparsebook.core.checks import MAX_ORDER, as_integer, as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError
 from sparsebook.distributed.collective import Comm, together
+from sparsebook.matching.entries import real_valued
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +36,16 @@ def localise(shape: Any, rows: Any, cols: Any, values: Any) -> LocalMatrix:
         )
     if values.dtype.kind not in "biufc":
         raise InputError(f"values must hold numbers, not {values.dtype}")
-    if not np.isfinite(values).all():
-        k = np.isfinite(values).argmin()
-        raise InputError(f"A[{rows[k]}, {cols[k]}] is {values[k]}")
     values = np.asarray(values, complex if values.dtype.kind == "c" else float)
+    finite = np.isfinite(values)
+    if not finite.all():
+        k = finite.argmin()
+        raise InputError(f"A[{rows[k]}, {cols[k]}] is {values[k]}")
     (rows, i), (cols, j) = _compress(rows), _compress(cols)
     matrix = as_matrix(sp.coo_array((values, (i, j)), shape=(len(rows), len(cols))))
     if matrix.nnz < len(values):  # lines may have lost all their entries
         return localise(shape, rows[matrix.idx], cols[matrix.columns()], matrix.val)
-    return LocalMatrix((m, n), rows, cols, matrix)
+    return LocalMatrix((m, n), rows, cols, real_valued(matrix))
 
 
 def refuse_split_entries(comm: Comm, local: LocalMatrix, shared: Array, row_owners: Array) -> None:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
+from sparsebook.matching.entries import real_valued
 from sparsebook.scaling import sweeps
 from sparsebook.scaling.result import Scaling
 
@@ -23,7 +24,7 @@ class Ruiz:
     """
 
     def __init__(self, A: Csc, symmetric: bool = False) -> None:
-        self.A, self.symmetric = sweeps.real_valued(A), symmetric
+        self.A, self.symmetric = real_valued(A), symmetric
         m = A.shape[0]
         self.rows = slice(0, m)
         self.cols = self.rows if symmetric else slice(m, None)

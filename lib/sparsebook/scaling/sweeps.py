@@ -16,11 +16,6 @@ SMALLEST, LARGEST = 1e-305, 1e305
 """The range of factors and of sums. A sum that leaves it only makes the step shorter."""
 
 
-def real_valued(A: Csc) -> Csc:
-    """A real matrix with the magnitudes of ``A``."""
-    return A.with_values(np.abs(A.val)) if np.iscomplexobj(A.val) else A
-
-
 def nonempty_lines(A: Csc) -> Array:
     """Whether each row, and after them each column, has a nonzero."""
     m, n = A.shape

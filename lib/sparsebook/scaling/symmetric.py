@@ -6,11 +6,12 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
+from sparsebook.matching.entries import real_valued
 
 
 def symmetric_form(A: Csc, symmetric: bool) -> Csc:
     """|A| if that is symmetric, else [0 |A|; |A|ᵀ 0]; without stored zeros."""
-    A = A.with_values(np.abs(A.val))
+    A = A.with_values(np.abs(real_valued(A).val))
     if not A.val.all():
         kept = A.val > 0
         A = Csc(A.shape, np.append(0, np.cumsum(kept))[A.ptr], A.idx[kept], A.val[kept])
