@@ -1,0 +1,1 @@
+"""Parallel matrix scaling (Amestoy, Duff, Ruiz and Uçar)."""

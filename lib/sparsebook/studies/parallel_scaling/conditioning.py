@@ -1,0 +1,99 @@
+"""What 25 sweeps do to the condition number: the data of Figure 1."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.linalg import LinearOperator, norm, onenormest, splu
+
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.csc import Csc
+from sparsebook.core.errors import ConvergenceWarning
+from sparsebook.scaling.methods import scale
+from sparsebook.scaling.result import Scaling
+from sparsebook.studies import Study
+from sparsebook.studies.parallel_scaling.convergence import METHODS, count_sweeps
+from sparsebook.studies.parallel_scaling.problems import condition_set, problem
+
+SWEEPS = 25
+FIGURE_1 = ["unscaled", "bunch", "ruiz-inf", "ruiz-1", "ruiz-2"]
+_ESTIMATES = [*FIGURE_1, "sinkhorn"]
+_FACTS = ["n", "symmetric", "total_support", "sweeps_inf", "rate_inf", "sweeps_1", "converged_1"]
+_NEWTON_STEPS = 25
+
+
+def estimates(study: Study) -> pd.DataFrame:
+    """One row a matrix: the condition estimate after each scaling, and how the iterations fare."""
+    names = study.progress(condition_set(study), "condition estimates")
+    rows = [study.case(_row, name, study.seed) for name in names]
+    return pd.DataFrame(rows, columns=["matrix", "source", *_FACTS, "newton", *_ESTIMATES])
+
+
+def nonsingular(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows on which some scaling gets below 1/ε; other estimates are only rounding error."""
+    return table[table[FIGURE_1].astype(float).min(axis="columns") < 1 / np.finfo(float).eps]
+
+
+def support_table(table: pd.DataFrame) -> pd.DataFrame:
+    """How the 1-norm iterations fare with and without total support."""
+    known = table.dropna(subset="n").astype({"converged_1": bool, "newton": bool})
+    return known.groupby(["source", "total_support"], as_index=False).agg(
+        matrices=("n", "size"),
+        converged_in_25=("sweeps_1", lambda sweeps: (sweeps <= SWEEPS).sum()),
+        converged_in_1000=("converged_1", "sum"),
+        median_sweeps=("sweeps_1", "median"),
+        newton_converged=("newton", "sum"),
+    )
+
+
+def condition_estimates(A: Csc, scalings: dict[str, Scaling], seed: int) -> dict[str, float]:
+    """‖Â‖₁ times SciPy's estimate of ‖Â⁻¹‖₁ for each scaled matrix Â; infinite if A is singular.
+
+    One LU factorization, of an equilibrated A, serves them all.
+    """
+    base = scale(A, schedule=[(math.inf, SWEEPS)])
+    try:
+        lu = splu(base.apply(A))
+    except RuntimeError:
+        return dict.fromkeys(scalings, math.inf)
+
+    def inverse(left: Any, right: Any, trans: str) -> Any:
+        return lambda X: left[:, None] * lu.solve(right[:, None] * X.reshape(len(X), -1), trans)
+
+    result = {}
+    for label, s in scalings.items():
+        row, col = base.row / s.row, base.col / s.col
+        forward, backward = inverse(col, row, "N"), inverse(row, col, "T")
+        operator = LinearOperator(A.shape, forward, backward, forward, float, backward)
+        result[label] = norm(s.apply(A), 1) * _seeded_onenormest(operator, seed)
+    return result
+
+
+def _seeded_onenormest(operator: LinearOperator, seed: int) -> float:
+    """The estimator takes no generator: it draws from NumPy's global one."""
+    state = np.random.get_state()  # noqa: NPY002
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    try:
+        with np.errstate(all="ignore"):
+            return onenormest(operator, t=4)
+    finally:
+        np.random.set_state(state)  # noqa: NPY002
+
+
+def _row(name: str, seed: int) -> dict[str, Any]:
+    found = problem(name, seed)
+    row: dict[str, Any] = {"matrix": name, "source": found.source}
+    if found.matrix is None:
+        return row
+    A = as_matrix(found.matrix)
+    ones = np.ones(A.shape[0])
+    scalings = {"unscaled": Scaling(ones, ones, "none", 0, True), "bunch": scale(A, "bunch")}
+    for label, (method, p) in METHODS.items():
+        scalings[label] = scale(A, method, schedule=[(p, SWEEPS)])
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        newton = scale(A, "newton", max_iter=_NEWTON_STEPS)
+    row |= {"n": A.shape[0], "symmetric": A.is_symmetric(), "newton": newton.converged}
+    found_estimates = condition_estimates(A, scalings, seed)
+    return row | count_sweeps(A) | {k: float(f"{v:.4g}") for k, v in found_estimates.items()}
