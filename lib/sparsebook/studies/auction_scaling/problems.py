@@ -15,7 +15,7 @@ def _family(prefix: str, members: str) -> list[str]:
 
 
 _FURTHER = [
-    *_family("GHS_indef/", "aug3d aug3dcqp bloweya laser linverse stokes64 tuma1 tuma2"),
+    *_family("GHS_indef/", "aug3dcqp bloweya laser linverse stokes64 tuma1 tuma2"),
     *_family("Schenk_IBMNA/c-", "18 19 20 21 22 23 24 25 27 28 52"),
     *_family("VDOL/dynamicSoaringProblem_", "2 3 4 5 6 7 8"),
     *_family("VDOL/freeFlyingRobot_", "2 3 4 5 6 7 8 9"),

@@ -14,6 +14,7 @@ RACE_TIMINGS = [
     f"{m}_{what}" for m in ("auction", "approximate") for what in ("seconds", "speedup")
 ]
 ORDERED_SETS = ("3", "4")
+_SMALLER = 25  # the further set has small matrices, and this much less of a flop limit
 _LABELS = ["matrix", "set", "source"]
 _COLUMNS = [
     *_LABELS,
@@ -25,8 +26,10 @@ _COLUMNS = [
 def all_runs(study: Study) -> pd.DataFrame:
     """One row for each matrix, stage and method; one alone for a matrix that cannot be had."""
     rows = []
+    threads, flop_limit = _limits(study)
     for name, label in study.progress(problems.sets_of_matrices(study.profile).items(), "matrices"):
-        found = study.case(compare, name, study.seed, label in ORDERED_SETS, *_limits(study))
+        limit = flop_limit / _SMALLER if label == "further" else flop_limit
+        found = study.case(compare, name, study.seed, label in ORDERED_SETS, threads, limit)
         rows += [row | {"set": label} for row in found]
     return pd.DataFrame(rows, columns=_COLUMNS).assign(basis="measured")
 
@@ -113,9 +116,9 @@ def rescaled_delays(runs: pd.DataFrame) -> pd.DataFrame:
 def further_delays(runs: pd.DataFrame) -> pd.DataFrame:
     """Table 4.3 for the further set."""
     further = runs[runs["set"] == "further"]
-    return further.drop_duplicates("matrix")[["matrix", "source", "n"]].merge(
-        by_method(further, "scaling", "delays", SCALINGS).reset_index(), how="left"
-    )
+    table = further.drop_duplicates("matrix")[["matrix", "source", "n"]]
+    table = table.join(by_method(further, "scaling", "delays", SCALINGS), on="matrix")
+    return _with_stops(table.reset_index(drop=True), SCALINGS)
 
 
 def by_method(runs: pd.DataFrame, stage: str, value: str, methods: Sequence[str]) -> pd.DataFrame:
