@@ -1,10 +1,13 @@
 """Iteration counts and times of the serial methods: Table 6.6, and the methods side by side."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sparsebook.core.machine import core_count
 from sparsebook.partition.models import distribute
 from sparsebook.studies import Study, published
 from sparsebook.studies.image_restoration.problem import (
@@ -22,6 +25,7 @@ from sparsebook.studies.timing import timed
 PARTS = (4, 8, 16, 24)
 SCHEMES = {"block": "block", "cyclic": "cyclic", "hypergraph": "rowwise"}
 METHODS = ("kaczmarz", "cimmino", "bscm", "sscm", "yang-murty", "pscm")
+_PARTITIONER = threading.Lock()
 _QUICK_SHAPE = (60, 80)
 _SAMPLES = {"iso": 6, "rot": 9, "irt": 9}
 
@@ -37,7 +41,8 @@ def iterations(
 ) -> float:
     """The steps to a feasible point, with the row blocks of a partition; NaN if none is found."""
     problem = thesis_problem(kind, shape, tolerance)
-    blocks = distribute(problem.H, parts, scheme, seed=seed).row_owner if parts > 1 else 1
+    with _PARTITIONER:
+        blocks = distribute(problem.H, parts, scheme, seed=seed).row_owner if parts > 1 else 1
     result = solve(problem, method, blocks=blocks, max_iter=250_000)
     return result.iterations if result.converged else np.nan
 
@@ -48,13 +53,13 @@ def iteration_counts(study: Study, largest: bool = False) -> pd.DataFrame:
     cases = [(kind, shape) for kind in KINDS for shape in shapes + [SHAPES[2]] * bool(largest)]
     rows = []
     for kind, shape in study.progress(cases, "Table 6.6"):
-        basic = study.case(iterations, kind, shape, "bscm")
-        for parts in PARTS:
-            counts = {
-                name: study.case(iterations, kind, shape, "pscm", scheme, parts, study.seed)
-                for name, scheme in SCHEMES.items()
-            }
-            rows.append(_identity(kind, shape) | {"parts": parts, **counts, "bscm": basic})
+        runs = [
+            ("pscm", scheme, parts, study.seed) for parts in PARTS for scheme in SCHEMES.values()
+        ]
+        *counts, basic = _count(study, kind, shape, [*runs, ("bscm",)])
+        for parts, own in zip(PARTS, np.reshape(counts, (len(PARTS), -1)), strict=True):
+            by_scheme = dict(zip(SCHEMES, own, strict=True))
+            rows.append(_identity(kind, shape) | {"parts": parts, **by_scheme, "bscm": basic})
     table = pd.DataFrame(rows).merge(published(__package__, "table6_6"), how="left")
     return table.dropna(axis="columns", how="all")
 
@@ -64,13 +69,16 @@ def tolerance_readings(study: Study) -> pd.DataFrame:
     shape = SHAPES[0] if study.profile == "paper" else _QUICK_SHAPE
     rows = []
     for kind, samples in study.progress(_SAMPLES.items(), "tolerances"):
-        for reading, tight in (("as stated", {}), ("divided", {"tolerance": 0.05 / samples})):
-            blocks = "rowwise", PARTS[0], study.seed
-            steps = {
-                "bscm": study.case(iterations, kind, shape, "bscm", **tight),
-                "hypergraph": study.case(iterations, kind, shape, "pscm", *blocks, **tight),
+        for reading, tolerance in (("as stated", 0.05), ("divided", 0.05 / samples)):
+            runs = [("bscm", "block", 1), ("pscm", "rowwise", PARTS[0])]
+            steps = _count(study, kind, shape, [(*run, study.seed, tolerance) for run in runs])
+            row = {
+                "tolerance": reading,
+                "parts": PARTS[0],
+                "bscm": steps[0],
+                "hypergraph": steps[1],
             }
-            rows.append(_identity(kind, shape) | {"tolerance": reading, "parts": PARTS[0]} | steps)
+            rows.append(_identity(kind, shape) | row)
     counts = published(__package__, "table6_6")[
         ["matrix", "parts", "published_bscm", "published_hypergraph"]
     ]
@@ -79,7 +87,7 @@ def tolerance_readings(study: Study) -> pd.DataFrame:
 
 def methods(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The thesis's methods with eight contiguous blocks, and samples of their histories."""
-    shape, budget = (SHAPES[0], 10_000) if study.profile == "paper" else (_QUICK_SHAPE, 2_500)
+    shape, budget = (SHAPES[0], 5_000) if study.profile == "paper" else (_QUICK_SHAPE, 2_500)
     return _compare(study, shape, (*METHODS, "auto"), budget)
 
 
@@ -93,6 +101,14 @@ def race(study: Study) -> pd.DataFrame:
 
 def _identity(kind: str, shape: tuple[int, int]) -> dict[str, Any]:
     return {"matrix": label(kind, shape), "source": source(kind, shape)}
+
+
+def _count(
+    study: Study, kind: str, shape: tuple[int, int], runs: list[tuple[Any, ...]]
+) -> list[float]:
+    """``iterations`` for each run. Nothing is timed, so large ones share the cores."""
+    with ThreadPoolExecutor(core_count() if shape in SHAPES else 1) as pool:
+        return list(pool.map(lambda run: study.case(iterations, kind, shape, *run), runs))
 
 
 def _compare(
