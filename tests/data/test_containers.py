@@ -88,6 +88,19 @@ def test_a_truncated_binary_file_is_named(tmp_path, kind):
             sb.read_matrix(save(tmp_path, FILES[kind][:length], "a.mat"))
 
 
+@pytest.mark.parametrize("kind", ["problem", "mat", "mat 4", "zip", "csr npz"])
+def test_random_damage_gives_a_valid_matrix_or_a_message(tmp_path, kind):
+    rng, refused = np.random.default_rng(0), 0
+    for _ in range(200):
+        data = bytearray(FILES[kind])
+        data[rng.integers(len(data))] = rng.integers(256)
+        try:
+            sb.read_matrix(save(tmp_path, bytes(data), "a.mat")).check_format(full_check=True)
+        except (sb.InputError, sb.LimitError):
+            refused += 1
+    assert refused > 10
+
+
 def test_an_archive_s_checksum_is_verified(tmp_path):
     data = bytearray(FILES["tar"])
     data[-6] ^= 1
@@ -111,6 +124,8 @@ def sparse_npz(**changes):
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"1")))), "nested"),
         (b"MATLAB 7.3".ljust(124) + b"\0\2IM", "save it with -v7"),
         (written(scipy.io.savemat, {"K": A, "M": A}), "holds K, M"),
+        (FILES["problem"][:160] + b"\0\0\0\x10" + FILES["problem"][164:], "array of shape"),
+        (FILES["problem"][:-32] + b"\x63" + FILES["problem"][-31:], "unknown type 99"),
         (written(np.save, np.array([{}])), "pickled"),
         (written(np.save, np.array([[1, np.nan]])), r"A\[0, 1\] is nan"),
         (written(np.save, np.ones((2, 2, 2))), "must be a matrix"),

@@ -2,10 +2,8 @@
 
 import io
 import math
-import struct
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -18,14 +16,12 @@ from sparsebook.core.checks import as_matrix
 from sparsebook.core.errors import InputError, LimitError
 from sparsebook.data.assembly import assemble, require_room
 from sparsebook.data.formats.containers import require_size
-
-_MATLAB_HEADER = 128
-_MATLAB_COMPRESSED = 15
+from sparsebook.data.formats.matlab_elements import check_elements
 
 
 def is_matlab(data: bytes, label: str) -> bool:
     """Version 5 and later mark their byte order. Version 4 is known only by its name."""
-    if data[124:_MATLAB_HEADER] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+    if data[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
         return True
     is_binary = b"\0\0" in data[:4] or data.startswith(b"MATLAB")
     return is_binary and label.lower().endswith((".mat", ".mat.gz"))
@@ -36,7 +32,7 @@ def read_matlab(data: bytes, label: str, wanted: str) -> sp.csc_array:
     if data.startswith(b"MATLAB 7.3"):
         raise InputError(f"{label}: MATLAB 7.3 (HDF5) files cannot be read; save it with -v7")
     with _blaming(label, "MATLAB"):
-        _check_matlab_sizes(data, label)
+        check_elements(data, label)
         variables = scipy.io.loadmat(io.BytesIO(data), spmatrix=False)
         problem = variables.get("Problem")
         if problem is None or not problem.dtype.names:
@@ -77,27 +73,12 @@ def _blaming(label: str, kind: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
+            warnings.simplefilter("error", RuntimeWarning)
             yield
     except (InputError, LimitError):
         raise
     except Exception as error:
         raise InputError(f"{label}: the {kind} file is cut short or damaged ({error})") from None
-
-
-def _check_matlab_sizes(data: bytes, label: str) -> None:
-    """Each variable starts with its type and length, and so does a compressed one's content."""
-    order = {b"IM": "<", b"MI": ">"}.get(data[126:_MATLAB_HEADER])
-    position, total = _MATLAB_HEADER, 0
-    while order and position < len(data):
-        kind, length = struct.unpack_from(order + "II", data, position)
-        start, position = position + 8, position + 8 + length
-        if position > len(data):
-            raise EOFError(f"a variable runs to byte {position} of {len(data)}")
-        if kind == _MATLAB_COMPRESSED:
-            tag = zlib.decompressobj().decompress(data[start : start + 4096], 8)
-            length = struct.unpack(order + "II", tag)[1]
-        total += length
-        require_size(total, label)
 
 
 def _load_array(data: bytes, label: str) -> Any:

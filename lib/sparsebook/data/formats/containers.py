@@ -53,7 +53,9 @@ def unpack(path: Path, tag: str = "") -> tuple[bytes, str]:
                 data, label = member
             else:
                 return data, label
-    except (*_DAMAGE, NotImplementedError, UnicodeError) as error:
+    except InputError:
+        raise
+    except (*_DAMAGE, NotImplementedError, ValueError) as error:
         raise InputError(f"{label}: the archive is cut short or damaged ({error})") from None
     raise InputError(f"{label}: archives are nested more than {_MAX_NESTING - 1} deep")
 
