@@ -172,7 +172,7 @@ def growth(tables: Tables) -> Figure:
 
 
 def speedup(tables: Tables) -> Figure:
-    """Speedup over the serial factorization on one thread of this machine."""
+    """Speedup over the same phases on one rank of this machine."""
     figure, ax = new_figure(size=(6.4, 3.9))
     for name, rows in tables["speedups"].groupby("matrix", sort=False):
         curve(ax, rows["ranks"], rows["speedup"], rows["basis"], color=_SHADES[name], label=name)

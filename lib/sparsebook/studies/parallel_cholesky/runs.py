@@ -87,8 +87,8 @@ def _speedups(name: str, seed: int, ranks: Ranks) -> list[dict[str, Any]]:
             row |= {"basis": "measured", "seconds": seconds}
             row |= {"distribute_seconds": phases["distribute"].seconds.max()}
             row |= {"model_error": model_error(modelled, seconds)}
-        rows.append({"serial_seconds": serial, **row, "speedup": serial / row["seconds"]})
-    return rows
+        rows.append({"serial_seconds": serial, **row})
+    return [{**row, "speedup": rows[0]["seconds"] / row["seconds"]} for row in rows]
 
 
 def measured_block_sizes(study: Study, ranks: Ranks) -> pd.DataFrame:
