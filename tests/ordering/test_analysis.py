@@ -84,7 +84,7 @@ def test_stored_zeros_are_not_edges():
 
 
 def test_pickles_and_summarises_itself():
-    an = pickle.loads(pickle.dumps(analyse(grid(3, 1), "natural")))
+    an = pickle.loads(pickle.dumps(analyse(grid(3, 1))))
     assert repr(an) == "Analysis(n=3, ordering='natural', nodes=1, factor_entries=5, flops=9)"
 
 

@@ -39,6 +39,7 @@ def test_reduces_the_fill_of_a_grid(method):
     assert filled(A, p).sum() < 0.75 * filled(A, np.arange(196)).sum()
 
 
+@pytest.mark.compiled
 @pytest.mark.parametrize("method", REDUCING)
 def test_awkward_graphs(method):
     pieces = sp.block_diag([grid(8, 8), sp.eye_array(60), grid(7, 7), np.ones((5, 5))])
@@ -46,6 +47,26 @@ def test_awkward_graphs(method):
     for A in arrow(130), pieces, sp.eye_array(120), np.ones((110, 110)), cocktail_party:
         assert sorted(sb.order(A, method)) == list(range(A.shape[0]))
     assert sb.analyse(arrow(130), method).factor_entries == 259
+
+
+@pytest.mark.compiled
+@pytest.mark.parametrize("method", ["amd", "amf", "dissection", "spectral"])
+def test_counts_of_irregular_graphs_agree_with_dense_elimination(method):
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        n = int(rng.integers(101, 260))
+        popularity = rng.pareto(1.5, n) + 0.1
+        A = rng.random((n, n)) < popularity * rng.uniform(0.3, 6) / n
+        node = np.repeat(np.arange(n), rng.integers(1, 2 + seed % 2, n))
+        A = (A | np.eye(n, dtype=bool))[np.ix_(node, node)]
+        an = sb.analyse(A, method)
+        assert sorted(an.permutation) == list(range(len(A)))
+        assert an.factor_entries == filled(A, an.permutation).sum()
+
+
+@pytest.mark.parametrize("method", ["amd", "dissection", "spectral"])
+def test_a_hub_over_separate_vertices_goes_last(method):
+    assert sb.order(arrow(130), method)[-1] == 0
 
 
 @pytest.mark.parametrize("method", ["amd", "amf"])

@@ -86,6 +86,8 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
         raise InputError(f"matching is used only with {name}='matching'")
     graph, reason = adjacency(A), "as asked"
     group: Array | None
+    if method == "auto" and _is_full_envelope(graph):
+        method, reason = "natural", "the matrix is a full band, which has no fill"
     if method in ("given", "natural"):
         vertices = np.arange(graph.n) if given is None else given
         return Ordering(graph, None, elimination_tree(graph, vertices), method, reason)
@@ -99,6 +101,12 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
     if method == "auto":
         return Ordering(graph, group, *_automatic(graph))
     return Ordering(graph, group, elimination_tree(graph, _named(graph, method)), method, reason)
+
+
+def _is_full_envelope(graph: Graph) -> bool:
+    """Whether each row has every entry from its first to the diagonal; the lists are sorted."""
+    rows = (graph.ptr[1:] > graph.ptr[:-1]).nonzero()[0]
+    return bool(2 * np.maximum(rows - graph.idx[graph.ptr[rows]], 0).sum() == len(graph.idx))
 
 
 def _named(graph: Graph, method: str) -> Array:

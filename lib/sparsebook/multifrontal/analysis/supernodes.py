@@ -9,7 +9,7 @@ from sparsebook.ordering.tree import EliminationTree, postorder
 
 # What else a front costs, in the time of a flop of dgemm: to store and later solve with one entry
 # of the factor, to pass one entry of an update to the parent, and to visit the node at all.
-ENTRY_COST, UPDATE_COST, NODE_COST = 40.0, 25.0, 4000.0
+ENTRY_COST, UPDATE_COST, NODE_COST = 100.0, 25.0, 2500.0
 # A node with this many pivots stays apart from its parent if its siblings have a tenth as many
 # descendants as it has: such forks are the parallelism of the tree.
 FORK_PIVOTS = 32
