@@ -138,4 +138,5 @@ def race(name: str, seed: int, threads: int) -> list[Row]:
 
 
 def _seconds(call: Callable[[], Matching]) -> float:
-    return timed(call, repeats=5, budget=0.2)[0]
+    """The best of four calls. One alone can spend most of its time on fresh memory pages."""
+    return timed(call, repeats=4, budget=np.inf)[0]
