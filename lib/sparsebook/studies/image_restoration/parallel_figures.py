@@ -135,5 +135,9 @@ def _speedup_axes(ax: Axes, parts: pd.Series) -> None:
 
 def _legend(figure: Figure, ax: Axes) -> None:
     figure.legend(
-        *ax.get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False
+        *ax.get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=7,
+        frameon=False,
+        fontsize="small",
     )
