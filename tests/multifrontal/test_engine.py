@@ -9,7 +9,7 @@ import sparsebook as sb
 from sparsebook.core import blas
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.jit import COMPILED
-from sparsebook.multifrontal import engine, schedule, storage
+from sparsebook.multifrontal import engine, limits, schedule, storage, triangle
 from sparsebook.multifrontal.dense import blocks, cholesky, team
 from sparsebook.multifrontal.subforest import Subforest
 
@@ -20,11 +20,13 @@ def miniature(monkeypatch):
     sizes = {
         schedule: {"_WORTH_A_THREAD": 1, "_WORTH_A_TASK": 1, "_LARGE_UPDATE": 8},
         storage: {"_SMALLEST": 1},
+        limits: {"_MAPPED": 16, "_ALWAYS_AVAILABLE": 0},
         engine: {"_PAUSE": 500.0},
     }
     if not COMPILED:  # compiled code has its constants built in
         sizes[blocks] = {"PANEL": 8, "_PRODUCT_ROWS": 5, "_BLAS_SIDE": 3, "_TILE_DEPTH": 2}
-        sizes |= {cholesky: {"_BLOCK": 5, "_SMALL": 6}, team: {"_WORTH_SHARING": 0}}
+        sizes |= {triangle: {"PANEL": 8}}
+        sizes |= {cholesky: {"PANEL": 8, "_BLOCK": 5, "_SMALL": 6}, team: {"_WORTH_SHARING": 0}}
     for module, values in sizes.items():
         for name, value in values.items():
             monkeypatch.setattr(module, name, value)

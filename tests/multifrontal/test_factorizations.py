@@ -128,6 +128,14 @@ def test_matching_ordering_avoids_delays():
     assert_reproduces(f, A)
 
 
+def test_a_weak_diagonal_is_ordered_in_pairs():
+    adjacency = sp.diags_array([np.ones(19), np.ones(19)], offsets=[-1, 1])
+    f = sb.ldlt(adjacency)
+    assert (f.analysis.ordering, f.stats.delayed_pivots, f.inertia) == ("matching", 0, (10, 10, 0))
+    assert sb.ldlt(adjacency, scaling="hungarian").analysis.ordering != "matching"
+    assert sb.ldlt(adjacency + sp.diags_array(np.arange(20.0) % 2)).analysis.ordering != "matching"
+
+
 def test_static_pivoting_perturbs_and_refinement_repairs():
     A = sp.diags_array([np.ones(11), np.r_[0, np.full(11, 4.0)], np.ones(11)], offsets=[-1, 0, 1])
     options = {"matching": None, "scaling": None, "analysis": sb.analyse(A, "natural", relax=False)}

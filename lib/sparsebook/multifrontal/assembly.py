@@ -10,20 +10,20 @@ import numpy as np
 from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
-from sparsebook.multifrontal.dense.blocks import packed_size
+from sparsebook.multifrontal.dense.blocks import PACKED, packed_column, packed_size
 from sparsebook.multifrontal.dense.vectors import copy
 
 
 @inner
 def contribution_size(u: int, delayed: int) -> int:
     """The entries of one side of a contribution."""
-    return packed_size(u) + delayed * (1 + delayed + u)
+    return packed_size(u, u) + delayed * (1 + delayed + u)
 
 
 @inner
 def add_entries(
     front: Array,
-    m: int,
+    ld: int,
     pivots: int,
     rows: Array,
     order: int,
@@ -37,20 +37,17 @@ def add_entries(
     """Put the matrix's entries in the first columns. False if one has no row among ``rows``."""
     for i in range(order):
         places[rows[i]] = i
-    fits = True
     for c in range(pivots):
-        own, column = rows[c], at(front, c * m)
-        j, diagonal = permutation[own], 0.0
-        # Half the entries belong to earlier columns. A branch on that would be mispredicted, so
-        # they are all written on the diagonal, which is set afterwards.
+        own, column = rows[c], at(front, packed_column(order, c) if ld == PACKED else c * ld)
+        j = permutation[own]
         for p in range(ptr[j], ptr[j + 1]):
-            row = max(position[idx[p]], own)
-            i = min(places[row], order - 1)
-            fits &= rows[i] == row
-            column[i] = val[p]
-            diagonal = val[p] if idx[p] == j else diagonal
-        column[c] = diagonal
-    return fits
+            row = position[idx[p]]
+            if row >= own:
+                i = places[row]
+                if i >= order or rows[i] != row:
+                    return False
+                column[i] = val[p]
+    return True
 
 
 @inner

@@ -56,8 +56,7 @@ class Engine:
         self.kind, self.analysis, self.budget = kind, analysis, budget
         self.sides, self.has_pivoting = len(matrices), kind != "cholesky"
         self.storage = Storage(analysis, self.sides, self.has_pivoting, budget)
-        self.arrays = self.storage.arrays
-        self.fronts = np.zeros((analysis.nodes, layout.FRONT_FIELDS), np.int64)
+        self.arrays, self.fronts = self.storage.arrays, self.storage.fronts
         self.pivots = np.zeros(2 * analysis.n)
         self.shared = layout.Shared(self.fronts, address_table(analysis.nodes), self.pivots)
         self._problem = (
@@ -116,7 +115,7 @@ class Engine:
                 )
             self.budget.spend(flops)
             if reason == layout.SHORT_OF_SPACE:
-                space.grow()
+                space.grow(nodes[:reached])
             elif reason > layout.SHORT_OF_SPACE:
                 raise self._failure(reason, nodes[reached])
         space.close(nodes)

@@ -93,7 +93,8 @@ def ldlt(
         A column whose entries have all fallen below this, relative to the equilibrated matrix,
         gives a zero pivot. The default is 10 n ε, kept between 2e-14 and 2e-12.
     analysis, ordering, threads, memory_limit, flop_limit
-        As for ``cholesky``. ``ordering="matching"`` reuses the matching of the scaling.
+        As for ``cholesky``. ``ordering="matching"`` reuses the matching of the scaling. With the
+        default scaling, ``"auto"`` chooses it if over three quarters of the diagonal is weak.
 
     Returns
     -------

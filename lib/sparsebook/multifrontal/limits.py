@@ -1,7 +1,9 @@
 """The memory and work that one factorization may use."""
 
 import math
+import mmap
 import threading
+from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from sparsebook.core.errors import LimitError
 from sparsebook.core.machine import available_memory
 
 _ALWAYS_AVAILABLE = 1 << 26  # bytes that are not worth asking the system about
+_MAPPED = 1 << 17  # entries
 _ADVICE = "another ordering, or a scaling that delays fewer pivots, may need less"
 
 
@@ -29,15 +32,17 @@ class Budget:
         if flops > self._flop_limit:
             raise self.too_much_work()
 
-    def allocate(self, least: int, wanted: int) -> Array:
+    def allocate(self, least: int, wanted: int, is_workspace: bool = False) -> Array:
         """An array of ``wanted`` entries, or of as few as ``least`` when memory is short."""
         with self._lock:
             room = self._room(least, wanted)
             size = max(least, min(wanted, least + (room - least) // 4))
             self._held += size
         try:
-            return np.empty(size)
-        except MemoryError:
+            # malloc would keep freed workspace, which counts beside a large factor.
+            is_large = is_workspace and size >= _MAPPED and 8 * self._held > _ALWAYS_AVAILABLE
+            return _mapped(size) if is_large and hasattr(mmap, "MAP_PRIVATE") else np.empty(size)
+        except (MemoryError, OSError):
             raise LimitError(f"the system refused {_in_units(8 * size)}; {_ADVICE}") from None
 
     def release(self, entries: int) -> None:
@@ -74,6 +79,14 @@ class Budget:
                 f"memory, and memory_limit is {_in_units(self._memory_limit)}; {_ADVICE}"
             )
         return room
+
+
+def _mapped(size: int) -> Array:
+    """An array whose pages go back to the system when it is dropped."""
+    pages = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):  # huge pages are an optional part of Linux
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(pages)
 
 
 def _in_units(size: float) -> str:

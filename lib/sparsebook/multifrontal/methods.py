@@ -20,6 +20,7 @@ from sparsebook.multifrontal.limits import Budget
 from sparsebook.multifrontal.preparation import (
     equilibration,
     general_scaling,
+    is_named,
     renewable,
     row_matching,
     symmetric_scaling,
@@ -32,6 +33,7 @@ from sparsebook.scaling.result import Scaling
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
 
+_MOSTLY = 0.75
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -47,6 +49,7 @@ class Prepared:
     threshold: float = 0.0
     tiny: float = 0.0
     largest: float = 1.0  # of the scaled entries
+    needs_pairs: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,11 +91,16 @@ class Method:
 
     def analyse(self, system: System, prepared: Prepared) -> Analysis:
         """The symbolic phase, which shares a matching with the scaling where it can."""
-        started, matching = perf_counter(), None
-        pairs = isinstance(self.ordering, str) and self.ordering == "matching"
-        if pairs and prepared.kind == "ldlt" and prepared.scaling is not None:
-            matching = getattr(prepared.scaling, "matching", None)
-        analysis = analyse(prepared.sides[-1], self.ordering, matching=matching)
+        started, matching, ordering = perf_counter(), None, self.ordering
+        if prepared.needs_pairs and is_named(ordering, "auto"):
+            ordering = "matching"
+        if (
+            is_named(ordering, "matching")
+            and prepared.kind == "ldlt"
+            and prepared.scaling is not None
+        ):
+            matching = prepared.scaling.matching
+        analysis = analyse(prepared.sides[-1], ordering, matching=matching)
         system.analysis_seconds += perf_counter() - started
         return analysis
 
@@ -154,7 +162,13 @@ class Ldlt(Method):
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
         largest = _largest_entry(matrix)
-        return Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, largest)
+        prepared = Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, largest)
+        if scaling is None or not is_named(self.scaling, "auto"):
+            return prepared
+        # A weak diagonal entry is filled in when a strong neighbour goes first. In a saddle-point
+        # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
+        weak = np.abs(system.survey.diagonal) * scaling.row * scaling.row < threshold
+        return replace(prepared, needs_pairs=np.count_nonzero(weak) > _MOSTLY * system.n)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def equilibration(A: Csc, symmetric: bool) -> Scaling:
 
 def symmetric_scaling(A: Csc, diagonal: Array, option: Any) -> tuple[Scaling | None, str]:
     """The scaling that ``option`` asks of LDLᵀ, and words for it."""
-    if _is_auto(option):
+    if is_named(option, "auto"):
         if coupling(A, diagonal) <= _STRONG_DIAGONAL:
             factors = 1.0 / np.sqrt(np.abs(diagonal))
             return Scaling(factors, factors, "diagonal", 1, True), "scaled by its strong diagonal"
@@ -46,11 +46,15 @@ def symmetric_scaling(A: Csc, diagonal: Array, option: Any) -> tuple[Scaling | N
 def general_scaling(A: Csc, matching: "Matching | None", option: Any) -> tuple[Scaling | None, str]:
     """The scaling that ``option`` asks of LU, and words for it."""
     has_duals = matching is not None and matching.objective == "product"
-    if matching is not None and has_duals and (_is_auto(option) or _is_named(option, matching)):
+    if (
+        matching
+        and has_duals
+        and is_named(option, "auto", "hungarian" if matching.exact else matching.method)
+    ):
         from sparsebook.scaling.matching_based import scaling_from_matching
 
         return _in_range(A, scaling_from_matching(A, matching, symmetric=False, warn=False), False)
-    if _is_auto(option):
+    if is_named(option, "auto"):
         return equilibration(A, symmetric=False), "ruiz scaling"
     return _requested(A, option, symmetric=False)
 
@@ -85,14 +89,9 @@ def renewable(option: Any) -> Any:
     return option.method if option.method in METHODS else "auto"
 
 
-def _is_auto(option: Any) -> bool:
-    return isinstance(option, str) and option == "auto"
-
-
-def _is_named(option: Any, matching: "Matching") -> bool:
-    return isinstance(option, str) and option == (
-        "hungarian" if matching.exact else matching.method
-    )
+def is_named(option: Any, *names: str) -> bool:
+    """Whether an option, which may be any object, is one of these words."""
+    return isinstance(option, str) and option in names
 
 
 def _requested(A: Csc, option: Any, symmetric: bool) -> tuple[Scaling | None, str]:
@@ -100,7 +99,7 @@ def _requested(A: Csc, option: Any, symmetric: bool) -> tuple[Scaling | None, st
         return None, "no scaling"
     if isinstance(option, Scaling):
         return _checked(option, A.shape[0]), f"the {option.method} scaling given"
-    if isinstance(option, str) and option in _MATCHING_BASED:
+    if is_named(option, *_MATCHING_BASED):
         from sparsebook.scaling.matching_based import scale_by_matching
 
         return _in_range(

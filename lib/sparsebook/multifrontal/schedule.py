@@ -32,7 +32,7 @@ def plan(analysis: Analysis, threads: int) -> Schedule:
     k, m = analysis.pivots, analysis.sizes
     entries, updates = k * m, (m - k) ** 2 // 2
     # Beside its arithmetic, a front costs about this many flops in overhead and memory traffic.
-    cost = analysis.work + 4000.0 + 60.0 * entries + 25.0 * updates
+    cost = analysis.work + 2500.0 + 60.0 * entries + 25.0 * updates
     total = cost.sum()
     threads = int(max(1, min(threads, total // _WORTH_A_THREAD)))
     if threads == 1 and updates.max(initial=0) <= _LARGE_UPDATE:

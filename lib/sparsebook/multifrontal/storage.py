@@ -14,11 +14,14 @@ from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.dense.addresses import address, address_table
+from sparsebook.multifrontal.dense.blocks import packed_sizes
 from sparsebook.multifrontal.layout import (
     ARENAS,
     CAPACITY,
     EVEN_STACK,
     FACTOR,
+    FRONT_FIELDS,
+    LANE,
     NAME,
     ODD_STACK,
     OUTBOX,
@@ -29,6 +32,7 @@ from sparsebook.multifrontal.layout import (
 from sparsebook.multifrontal.limits import Budget
 
 _SMALLEST = 1 << 13  # entries
+_SHARED_OUTBOX = 1 << 17  # a larger contribution has an array to itself, to be freed when read
 
 
 class Storage:
@@ -37,12 +41,13 @@ class Storage:
     def __init__(self, analysis: Analysis, sides: int, has_pivoting: bool, budget: Budget) -> None:
         self.analysis, self.sides, self.budget = analysis, sides, budget
         self.arrays: list[Array] = []
+        self.fronts = np.zeros((analysis.nodes, FRONT_FIELDS), np.int64)
         k, m = analysis.pivots, analysis.sizes
         self.update_orders = m - k
         # With pivoting, a front also needs its labels, and room for a few delays.
-        self._entries = k * (m + 1 + m // 8) if has_pivoting else k * m
+        self._entries = k * (m + 1 + m // 8) if has_pivoting else packed_sizes(m, k)
         self._reserved = np.empty(0)
-        self._outboxes: list[tuple[int, list[Array]]] = []  # each with the last node to read it
+        self._outboxes: list[tuple[int, Array]] = []  # each with the last node to read it
         self._lock = threading.Lock()
 
     def reserve(self, tasks: list[Array]) -> None:
@@ -63,24 +68,24 @@ class Storage:
             self.arrays.append(array)
             return len(self.arrays) - 1
 
-    def post(self, nodes: Array, outbox: list[Array]) -> None:
-        """Hold a task's contributions until their last parent has read them."""
-        self._outboxes.append((self.analysis.parent[nodes].max(), outbox))
+    def post(self, nodes: Array, outbox: Array) -> None:
+        """Hold what these nodes put in an outbox until their last parent has read it."""
+        senders = nodes[self.fronts[nodes, LANE] == OUTBOX]
+        with self._lock:
+            self._outboxes.append((self.analysis.parent[senders].max(initial=-1), outbox))
 
     def discard_read(self, node: int) -> None:
         """Free the contributions to nodes up to this one."""
-        for reader, arrays in self._outboxes:
-            while reader <= node and arrays:
-                self.budget.release(len(arrays.pop()))
+        self.budget.release(sum(len(array) for reader, array in self._outboxes if reader <= node))
+        self._outboxes = [outbox for outbox in self._outboxes if outbox[0] > node]
 
     def contribution(self, start: Any) -> Array:
         """An array from the address of a contribution that is still held."""
         if not COMPILED:
             return start
-        for _, arrays in self._outboxes:
-            for array in arrays:
-                if 0 <= start - address(array) < array.nbytes:
-                    return array[(start - address(array)) // array.itemsize :]
+        for _, array in self._outboxes:
+            if 0 <= start - address(array) < array.nbytes:
+                return array[(start - address(array)) // array.itemsize :]
         return np.empty(0)
 
 
@@ -91,19 +96,19 @@ class Workspace:
         self._storage, self._budget = storage, storage.budget
         self._arenas = np.zeros((ARENAS, 4), np.int64)
         self._arrays: list[list[Array]] = [[] for _ in range(ARENAS)]
-        self._stack_guess = 0
+        self._stack_guess = self._posted = 0
         places = np.zeros(storage.analysis.n, np.int32)
         self.tables = Private(self._arenas, address_table(ARENAS), places, board)
 
     def open(self, nodes: Array) -> None:
         """Begin a task."""
-        storage = self._storage
+        storage, self._posted = self._storage, 0
         for arena in range(FACTOR, FACTOR + storage.sides):
             self._use(arena, storage.claim(nodes), 0)
         self._stack_guess = 2 * storage.sides * int(storage.update_orders[nodes].max()) ** 2
 
-    def grow(self) -> None:
-        """Replace every arena that is too small for the next front."""
+    def grow(self, done: Array) -> None:
+        """Replace every arena that is too small for the front after the nodes that are done."""
         for arena, (used, capacity, needed, _) in enumerate(self._arenas.tolist()):
             if used + needed <= capacity:
                 continue
@@ -111,21 +116,22 @@ class Workspace:
                 used, wanted = 0, sum(map(len, self._arrays[arena])) // 2
                 self._trim(arena)
             elif arena == OUTBOX:
-                used, wanted = 0, 2 * capacity
+                used, wanted = 0, min(2 * capacity, _SHARED_OUTBOX)
+                self._post(done)
             elif arena == WORK:
                 wanted = 2 * needed
                 self._drop(arena)
             else:  # a stack keeps its offsets; what lies below ``used`` stays in the earlier array
                 wanted = max(2 * (used + needed), self._stack_guess)
-            self._use(arena, self._budget.allocate(used + needed, max(wanted, _SMALLEST)), used)
+            array = self._budget.allocate(used + needed, max(wanted, _SMALLEST), arena < FACTOR)
+            self._use(arena, array, used)
 
     def close(self, nodes: Array) -> None:
         """End a task, and hand over what it made."""
         for arena in range(FACTOR, FACTOR + self._storage.sides):
             self._trim(arena)
-        self._storage.post(nodes, self._arrays[OUTBOX])
-        for arena in (OUTBOX, FACTOR, FACTOR + 1):
-            self._arrays[arena], self._arenas[arena] = [], 0
+            self._arrays[arena] = []
+        self._post(nodes)
 
     def free(self) -> None:
         """Give up the stacks and the scratch, between tasks."""
@@ -139,6 +145,11 @@ class Workspace:
         self._arenas[arena, USED], self._arenas[arena, CAPACITY] = used, len(array)
         if arena >= FACTOR:
             self._arenas[arena, NAME] = self._storage.keep(array)
+
+    def _post(self, done: Array) -> None:
+        if self._arrays[OUTBOX]:
+            self._storage.post(done[self._posted :], self._arrays[OUTBOX].pop())
+        self._posted, self._arenas[OUTBOX] = len(done), 0
 
     def _drop(self, arena: int) -> None:
         self._budget.release(sum(map(len, self._arrays[arena])))

@@ -17,7 +17,7 @@ from sparsebook.multifrontal.assembly import (
     store_delayed,
 )
 from sparsebook.multifrontal.dense.addresses import address, borrowing, reals
-from sparsebook.multifrontal.dense.blocks import CLEAR, EXTEND, PRODUCT, packed_size
+from sparsebook.multifrontal.dense.blocks import CLEAR, EXTEND, FIRST_PRODUCT, PACKED, packed_size
 from sparsebook.multifrontal.dense.cholesky import eliminate_cholesky
 from sparsebook.multifrontal.dense.ldlt import eliminate_ldlt, work_size
 from sparsebook.multifrontal.dense.lu import eliminate_lu
@@ -90,8 +90,9 @@ def _traversal(kind: str) -> Any:
                 return layout.TOO_MUCH_WORK, t, flops
             if flops > pause:
                 return layout.PAUSED, t, flops
+            size = k + m * k if has_pivoting else packed_size(m, k)
             for arena in range(ARENAS):
-                arenas[arena, NEEDED] = header + m * k if 0 <= arena - FACTOR < sides else 0
+                arenas[arena, NEEDED] = size if 0 <= arena - FACTOR < sides else 0
             arenas[lane, NEEDED] = sides * contribution_size(u, header if u else 0)
             if has_pivoting:
                 arenas[WORK, NEEDED] = work_size(m, k) if is_symmetric else 2 * (m + k)
@@ -110,10 +111,9 @@ def _traversal(kind: str) -> Any:
                     return layout.OTHER_PATTERN, t, flops
 
             work, pivots = reals(bases[WORK]), at(shared.pivots, 0)
+            out = at(reals(bases[lane]), arenas[lane, USED]) if u else lower
             if not has_pivoting:
-                p = eliminate_cholesky(lower, m, k, board)
-                for c in range(p):
-                    pivots[2 * (tree.first[s] + c)] = lower[c + c * m] * lower[c + c * m]
+                p = eliminate_cholesky(lower, m, k, out, at(pivots, 2 * tree.first[s]), board)
             elif is_symmetric:
                 p = eliminate_ldlt(lower, work, m, k, k - own, threshold, tiny, pivots, board)
             else:
@@ -123,23 +123,18 @@ def _traversal(kind: str) -> Any:
                 return layout.NO_PIVOT, t, flops
             flops += sides * p * (float(m) * (m - p + 1) + (p - 1) * (2 * p - 1) / 6.0)
 
+            fronts[s, SLOT], shared.contributions[s] = arenas[lane, USED], address(out)
             for side in range(sides):
-                arenas[FACTOR + side, USED] += header + m * p
-            if u == 0:
-                _contribute(s, 0, lower, 0, tree, shared, private)
-                continue
-            fronts[s, SLOT] = arenas[lane, USED]
-            shared.contributions[s] = address(at(reals(bases[lane]), arenas[lane, USED]))
-            for side in range(sides):
-                labels, other = (upper, lower) if side else (lower, upper)
-                partner = work if has_pivoting and is_symmetric else at(other, header)
-                out = at(reals(bases[lane]), arenas[lane, USED])
-                a, b = address(at(labels, header + k)), address(at(partner, k))
-                share(board, PRODUCT, address(out), -k, a, b, m, u, u, p)
+                arenas[FACTOR + side, USED] += size - m * (k - p)
+                if has_pivoting and u:
+                    labels, other = (upper, lower) if side else (lower, upper)
+                    partner = work if is_symmetric else at(other, k)
+                    a, b = address(at(labels, 2 * k)), address(at(partner, k))
+                    share(board, FIRST_PRODUCT, address(out), PACKED, a, b, m, u, u, p)
+                    store_delayed(at(out, packed_size(u, u)), labels, m, k, p)
                 _contribute(s, side, out, u, tree, shared, private)
-                if has_pivoting:
-                    store_delayed(at(out, packed_size(u)), labels, m, k, p)
                 arenas[lane, USED] += contribution_size(u, k - p)
+                out = at(out, contribution_size(u, k - p))
         return layout.FINISHED, len(nodes), flops
 
     traverse.__name__ = traverse.__qualname__ = f"traverse_{kind}"  # symbols must differ
@@ -163,13 +158,14 @@ def _assemble(
     board, rows = at(private.board, 0), at(tree.rows, tree.row_ptr[s])
     own = tree.first[s + 1] - tree.first[s]
     shift, front = k - own, address(at(labels, header))
-    share(board, CLEAR, front, m, front, front, 0, m * k, 0, 0)
+    ld, size = (m, m * k) if header else (PACKED, packed_size(m, k))
+    share(board, CLEAR, front, ld, front, front, 0, size, 0, 0)
     for c in range(shift, header):
         labels[c] = rows[c - shift]
     corner = at(labels, header + shift * (m + 1))
     ptr, idx, val = at(matrix.ptr, 0), at(matrix.idx, 0), at(matrix.val, 0)
     maps = at(private.places, 0), at(tree.permutation, 0), at(tree.position, 0)
-    if not add_entries(corner, m, own, rows, m - shift, *maps, ptr, idx, val):
+    if not add_entries(corner, ld, own, rows, m - shift, *maps, ptr, idx, val):
         return False
     placed = 0
     for q in range(tree.child_ptr[s], tree.child_ptr[s + 1]):
@@ -180,9 +176,9 @@ def _assemble(
         while split < u and places[split] < own:
             split += 1
         update = at(reals(shared.contributions[child]), side * contribution_size(u, d))
-        share(board, EXTEND, address(corner), m, address(update), address(places), u, m, split, 0)
+        share(board, EXTEND, address(corner), ld, address(update), address(places), u, m, split, 0)
         if d:
-            add_delayed(labels, m, k, placed, shift, at(update, packed_size(u)), d, u, places)
+            add_delayed(labels, m, k, placed, shift, at(update, packed_size(u, u)), d, u, places)
             placed += d
     return True
 

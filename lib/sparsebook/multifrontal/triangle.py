@@ -13,6 +13,7 @@ from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.dense.addresses import address, address_table, borrowing, reals
+from sparsebook.multifrontal.dense.blocks import PANEL, packed_sizes
 from sparsebook.multifrontal.dense.vectors import add_multiple, clear, copy, dot
 from sparsebook.multifrontal.engine import Engine
 
@@ -75,16 +76,20 @@ class Triangle:
 
 
 def unpivoted_triangle(engine: Engine, nodes: Array) -> Triangle:
-    """The Cholesky factor's columns of ``nodes``, whose rows are those of the analysis."""
+    """The Cholesky factor's columns of ``nodes``, with a block for each packed panel."""
     analysis, fronts = engine.analysis, engine.fronts
+    k, m = analysis.pivots[nodes], analysis.sizes[nodes]
+    starts, offsets = analysis.row_ptr[nodes], fronts[nodes, layout.OFFSET]
+    if k.max(initial=0) > PANEL:
+        panels = -(-k // PANEL)
+        left = PANEL * (np.arange(panels.sum()) - np.repeat(np.cumsum(panels) - panels, panels))
+        nodes, k, m, starts, offsets = (
+            np.repeat(v, panels) for v in (nodes, k, m, starts, offsets)
+        )
+        starts, offsets = starts + left, offsets + packed_sizes(m, left)
+        k, m = np.minimum(k - left, PANEL), m - left
     return Triangle(
-        analysis.rows,
-        analysis.row_ptr[nodes],
-        analysis.sizes[nodes],
-        fronts[nodes, layout.ELIMINATED],
-        fronts[nodes, layout.ARRAY],
-        fronts[nodes, layout.OFFSET],
-        engine.arrays,
+        analysis.rows, starts, m, k, fronts[nodes, layout.ARRAY], offsets, engine.arrays
     )
 
 

@@ -1,9 +1,9 @@
 """The block operations of a front, cut into chunks that different threads can take.
 
-A front of order m with k candidate pivots is kept in two parts. Its first k columns are an m x k
-rectangle, which becomes part of the factor where it lies. The rest is the lower triangle of the
-update matrix, *packed* as rectangular panels of ``PANEL`` columns that start at the diagonal.
-A leading dimension of -k stands for that layout. Entries above a diagonal are scratch.
+A front of order m with k candidate pivots is kept in two parts. Its first k columns become part
+of the factor where they lie. The rest is the lower triangle of the update matrix, *packed* as
+rectangular panels of ``PANEL`` columns that start at the diagonal. Cholesky packs the first part
+too; pivoting needs it as one rectangle. Entries above a diagonal are scratch.
 """
 
 from typing import Any
@@ -18,7 +18,8 @@ from sparsebook.multifrontal.dense.tiles import ASSIGN, SOLVE, SUBTRACT, WIDTH, 
 from sparsebook.multifrontal.dense.vectors import add_four, clear
 
 PANEL = 256
-PRODUCT, SUBSTITUTE, EXTEND, CLEAR = range(4)
+PACKED = 0  # in place of a leading dimension
+PRODUCT, FIRST_PRODUCT, SUBSTITUTE, EXTEND, CLEAR = range(5)
 
 _PRODUCT_ROWS = 768
 _SUBSTITUTE_ROWS = 96
@@ -36,15 +37,21 @@ def packed_column(order: int, j: int) -> int:
 
 
 @inner
-def packed_size(order: int) -> int:
-    """The entries that a packed triangle occupies."""
-    return packed_column(order, order - 1) + order if order else 0
+def packed_size(order: int, columns: int) -> int:
+    """The entries that the first columns of a packed triangle occupy."""
+    return packed_column(order, columns - 1) + order if columns else 0
+
+
+def packed_sizes(orders: Array, columns: Array) -> Array:
+    """``packed_size`` of arrays, for Python."""
+    whole = columns - columns % PANEL
+    return orders * columns - whole * (2 * columns - whole - PANEL) // 2
 
 
 @inner
 def chunk_count(operation: int, m: int, n: int, k: int) -> int:
     """How many chunks ``perform`` makes of an operation."""
-    if operation == PRODUCT:
+    if operation <= FIRST_PRODUCT:
         return -(-n // PANEL) * (1 - (min(n, PANEL) - m) // _PRODUCT_ROWS)
     if operation == SUBSTITUTE:
         return -(-m // _SUBSTITUTE_ROWS)
@@ -59,15 +66,17 @@ def perform(
 ) -> None:
     """One chunk of an operation on the matrices at the addresses ``c``, ``a`` and ``b``.
 
-    PRODUCT     C -= A Bᵀ on the lower trapezoid of m x n, with inner dimension k. A packed C is
-                overwritten with -A Bᵀ.
-    SUBSTITUTE  C = C A⁻ᵀ, for C of m x n and a lower triangle A.
-    EXTEND      Columns k to n of the packed triangle A of order ``ld`` are added to C of order m,
-                row i going to row ``b[i]``. The first row of a packed C has the number ``-ldc``.
-    CLEAR       The first m entries of C become zero.
+    PRODUCT        C -= A Bᵀ on the lower trapezoid of m x n, with inner dimension k.
+    FIRST_PRODUCT  The same, but as if C had been zero.
+    SUBSTITUTE     C = C A⁻ᵀ, for C of m x n and a lower triangle A.
+    EXTEND         Columns k to n of the packed triangle A of order ``ld`` are added to C of order
+                   m, row i going to row ``b[i]``. A negative ``ldc`` stands for a packed C whose
+                   first row has the number ``-ldc``.
+    CLEAR          The first m entries of C become zero.
     """
-    if operation == PRODUCT:
-        _product(chunk, reals(c), ldc, reals(a), reals(b), ld, m, n, k)
+    if operation <= FIRST_PRODUCT:
+        mode = SUBTRACT if operation == PRODUCT else ASSIGN
+        _product(mode, chunk, reals(c), ldc, reals(a), reals(b), ld, m, n, k)
     elif operation == SUBSTITUTE:
         top = chunk * _SUBSTITUTE_ROWS
         rows, part, triangle = min(_SUBSTITUTE_ROWS, m - top), at(reals(c), top), reals(a)
@@ -84,7 +93,7 @@ def perform(
 
 @inner
 def _product(
-    chunk: int, c: Array, ldc: int, a: Array, b: Array, ld: int, m: int, n: int, k: int
+    mode: int, chunk: int, c: Array, ldc: int, a: Array, b: Array, ld: int, m: int, n: int, k: int
 ) -> None:
     """A panel is cut into rectangles below its diagonal block and, last, that block."""
     pieces = 1 - (min(n, PANEL) - m) // _PRODUCT_ROWS
@@ -98,9 +107,9 @@ def _product(
         if piece >= parts:
             return
         top, bottom = bottom + below * piece // parts, bottom + below * (piece + 1) // parts
-    mode, origin = SUBTRACT, left * ldc
-    if ldc < 0:
-        mode, origin, ldc = ASSIGN, packed_column(m, left), m - left
+    origin = left * ldc
+    if ldc == PACKED:
+        origin, ldc = packed_column(m, left), m - left
     if top > left and min(bottom - top, width, k) >= _BLAS_SIDE:
         keep, out = 1.0 if mode == SUBTRACT else 0.0, at(c, origin + top)
         rows = bottom - top
@@ -133,7 +142,7 @@ def _extend(
             place = np.int64(places[j])
             x0, x1, x2, x3 = x1, x2, x3, packed_column(order, j)
             y0, y1, y2 = y1, y2, y3
-            y3 = place * ldc if ldc > 0 else packed_column(m, place + ldc) + ldc
+            y3 = place * ldc if ldc > PACKED else packed_column(m, place + ldc) + ldc
             for i in range(j, order if right - left < 4 else right):
                 c[y3 + np.int64(places[i])] += update[x3 + i]
         i = order if right - left < 4 else right

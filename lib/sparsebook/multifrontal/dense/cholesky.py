@@ -6,7 +6,14 @@ from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 from sparsebook.multifrontal.dense.addresses import address
-from sparsebook.multifrontal.dense.blocks import PRODUCT, SUBSTITUTE
+from sparsebook.multifrontal.dense.blocks import (
+    FIRST_PRODUCT,
+    PACKED,
+    PANEL,
+    PRODUCT,
+    SUBSTITUTE,
+    packed_column,
+)
 from sparsebook.multifrontal.dense.team import share
 from sparsebook.multifrontal.dense.tiles import SOLVE, SUBTRACT, WIDTH, strip
 
@@ -15,8 +22,43 @@ _SMALL = 192  # rows that are not worth a separate substitution
 
 
 @inner
-def eliminate_cholesky(front: Array, m: int, k: int, board: Array) -> int:
-    """Factor the k columns of ``front``. Returns k, or the first pivot that is not positive."""
+def eliminate_cholesky(
+    front: Array, m: int, k: int, update: Array, pivots: Array, board: Array
+) -> int:
+    """Factor the k packed columns of ``front``, and set ``update`` to -L₂₁ L₂₁ᵀ.
+
+    Returns k, or the first pivot that is not positive. Pivot j is also put in ``pivots[2 * j]``.
+    """
+    for left in range(0, k, PANEL):
+        width, rows = min(PANEL, k - left), m - left
+        panel = at(front, packed_column(m, left) + left)
+        done = _factor_panel(panel, rows, width, board)
+        if done < width:
+            return left + done
+        for j in range(width):
+            pivots[2 * (left + j)] = panel[j + j * rows] * panel[j + j * rows]
+        below, border = address(at(panel, width)), address(at(panel, k - left))
+        if left + width < k:
+            rest = address(at(panel, width * rows))
+            share(
+                board,
+                PRODUCT,
+                rest,
+                PACKED,
+                below,
+                below,
+                rows,
+                rows - width,
+                k - left - width,
+                width,
+            )
+        operation = PRODUCT if left else FIRST_PRODUCT
+        share(board, operation, address(update), PACKED, border, border, rows, m - k, m - k, width)
+    return k
+
+
+@inner
+def _factor_panel(front: Array, m: int, k: int, board: Array) -> int:
     for start in range(0, k, _BLOCK):
         width, rows = min(_BLOCK, k - start), m - start
         block = at(front, start * (m + 1))

@@ -11,7 +11,7 @@ from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, inner, kernel
 from sparsebook.multifrontal.dense.addresses import atomic_add, atomic_load, atomic_store
-from sparsebook.multifrontal.dense.blocks import EXTEND, PRODUCT, chunk_count, perform
+from sparsebook.multifrontal.dense.blocks import EXTEND, FIRST_PRODUCT, chunk_count, perform
 
 BOARD_LENGTH = 32  # boards do not share cache lines
 _UNTAKEN, _FINISHED, _CHUNKS, _JOB = range(4)
@@ -26,7 +26,7 @@ def share(
 ) -> None:
     """All chunks of ``blocks.perform``, with any help that there is."""
     chunks = chunk_count(operation, m, n, k)
-    work = m * n * (k if operation == PRODUCT else n // 2)
+    work = m * n * (k if operation <= FIRST_PRODUCT else n // 2)
     if operation >= EXTEND:
         work = 8 * (ld * (n - k) if operation == EXTEND else m)
     if chunks == 1 or work < _WORTH_SHARING:
