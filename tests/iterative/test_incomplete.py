@@ -65,7 +65,7 @@ def test_ilut_agrees_with_a_dense_version(tolerance, keep):
 @pytest.mark.parametrize("rcm", [False, True])
 def test_without_dropping_it_is_the_inverse_of_the_original(matching, rcm):
     A = hidden(4).toarray()
-    M = sb.preconditioner(A, matching=matching, rcm=rcm, drop_tolerance=0)
+    M = sb.preconditioner(A, matching=matching, rcm=rcm, drop_tolerance=0, pivot_floor=0)
     assert np.allclose(M @ A, np.eye(16), atol=1e-6)
     assert np.allclose(M.T @ A.T, np.eye(16), atol=1e-6)
     assert np.allclose(M @ (1j * A[:, 0]), 1j * np.eye(16)[0], atol=1e-6)
@@ -85,8 +85,8 @@ def test_preconditioner_succeeds_where_ilu_breaks_down_and_serves_scipy():
 
 
 def test_breakdown_names_the_users_row_and_the_cause():
-    with pytest.raises(sb.SingularMatrixError, match="zero pivot in row 0"):
-        sb.preconditioner([[0, 1, 1], [1, 0, 0], [0, 1, 1]], matching=None, rcm=False)
+    with pytest.raises(sb.SingularMatrixError, match=r"zero pivot in row [01];"):
+        sb.preconditioner([[0, 1, 1], [0, 1, 1], [1, 0, 0]], rcm=False, pivot_floor=0)
     with pytest.raises(sb.SingularMatrixError, match="structurally singular"):
         sb.preconditioner([[1, 0], [1, 0]])
     with (
@@ -94,6 +94,14 @@ def test_breakdown_names_the_users_row_and_the_cause():
         pytest.raises(sb.SingularMatrixError, match="overflow in row 1"),
     ):
         sb.ilu([[1e-200, 1e200], [1e200, 1]])
+
+
+def test_the_pivot_floor_changes_only_the_small_pivots():
+    A = np.array([[0.0, 2, 0], [2, 1, 0], [0, 1, -1e-9]])
+    M = sb.ilu(A, pivot_floor=0.01)
+    assert np.allclose((M.L @ M.U).toarray() - A, np.diag([0.02, 0, -0.01]))
+    with pytest.raises(sb.SingularMatrixError, match="zero pivot in row 1"):
+        sb.ilu(np.diag([1, 0]), pivot_floor=0.01)
 
 
 @pytest.mark.compiled
@@ -115,6 +123,7 @@ def test_empty_matrix():
         ({"drop_tolerance": np.nan}, "drop_tolerance"),
         ({"max_fill": 2.5}, "max_fill"),
         ({"matching": "prodcut"}, "did you mean 'product'"),
+        ({"pivot_floor": 2}, "pivot_floor"),
         ({"rcm": "no"}, "rcm"),
         ({"A": 1j * np.eye(2)}, "complex"),
     ],

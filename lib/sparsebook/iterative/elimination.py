@@ -32,11 +32,14 @@ class Triangles:
         sweeps(self.ptr, self.diagonal, self.idx, self.val, x)
 
 
-def eliminate(rows: Csc, names: Array, level: int, tolerance: float, keep: int) -> Triangles:
+def eliminate(
+    rows: Csc, names: Array, level: int, tolerance: float, keep: int, pivot_floor: float
+) -> Triangles:
     """Factor the transpose of ``rows``, whose row i the user knows as ``names[i]``.
 
     An entry is dropped if its level of fill exceeds ``level``, if it is under ``tolerance`` times
     the largest entry of its row of A, or if it is not among the ``keep`` largest on its side.
+    A pivot under ``pivot_floor`` times that largest entry is raised to it.
     """
     n, done = rows.shape[0], 0
     ptr, diagonal = np.zeros(n + 1, np.int64), np.zeros(n, np.int64)
@@ -53,6 +56,7 @@ def eliminate(rows: Csc, names: Array, level: int, tolerance: float, keep: int) 
             level,
             tolerance,
             keep,
+            pivot_floor,
             done,
             ptr,
             diagonal,
@@ -84,6 +88,7 @@ def _eliminate(
     level: int,
     tolerance: float,
     keep: int,
+    pivot_floor: float,
     begin: int,
     ptr: Array,
     diagonal: Array,
@@ -105,15 +110,16 @@ def _eliminate(
     for i in range(begin, n):
         if ptr[i] + n > len(idx) or work > _BATCH:
             return i
-        count, waiting, floor, out = 0, 0, 0.0, ptr[i]
+        count, waiting, largest, out = 0, 0, 0.0, ptr[i]
         for p in range(aptr[i], aptr[i + 1]):
             j = np.int64(aidx[p])
             w[j], depth[j], touched[count] = aval[p], 0, j
             count += 1
-            floor = max(floor, tolerance * abs(aval[p]))
+            largest = max(largest, abs(aval[p]))
             if j < i:
                 push(keys, items, waiting, float(j), j)
                 waiting += 1
+        floor = tolerance * largest
         while waiting > 0:
             k = items[0]
             pop(keys, items, waiting)
@@ -140,6 +146,8 @@ def _eliminate(
                 idx[out] = j
                 out += 1
         ptr[i + 1] = _keep_largest(idx, diagonal[i] + 1, out, keep, w, keys, items)
+        if abs(w[i]) < pivot_floor * largest:
+            w[i] = np.copysign(pivot_floor * largest, w[i])
         is_sound = w[i] != 0
         for p in range(ptr[i], ptr[i + 1]):
             j = idx[p]
@@ -147,6 +155,7 @@ def _eliminate(
             is_sound &= np.isfinite(val[p])
         if not is_sound:
             return ~i
+        w[i] = 0.0
         for j in touched[:count]:
             w[j], depth[j] = 0.0, -1
     return n

@@ -41,6 +41,7 @@ class IncompleteLU(LinearOperator):
         level: int | None,
         drop_tolerance: float | None,
         max_fill: int | None,
+        pivot_floor: float,
     ) -> None:
         super().__init__(np.float64, rows.shape)
         n = rows.shape[0]
@@ -55,7 +56,9 @@ class IncompleteLU(LinearOperator):
             raise InputError("give level for ILU(k), or drop_tolerance and max_fill for ILUT")
         self.row_permutation, self.row_scale = change.row_permutation, change.row_scale
         self.col_permutation, self.col_scale = change.col_permutation, change.col_scale
-        self._factors = eliminate(rows, self.row_permutation, *rule)
+        self._factors = eliminate(
+            rows, self.row_permutation, *rule, as_number(pivot_floor, "pivot_floor", 0, 1)
+        )
         self.nnz = len(self._factors.idx)
 
     @property
@@ -98,6 +101,7 @@ def ilu(
     *,
     drop_tolerance: float | None = None,
     max_fill: int | None = None,
+    pivot_floor: float = 0.0,
 ) -> IncompleteLU:
     """An incomplete LU factorization without pivoting: ILU(0), ILU(k) or ILUT.
 
@@ -112,6 +116,8 @@ def ilu(
         of L is judged before it is divided by its pivot, so the scaling of rows does not matter.
     max_fill : int, optional
         ILUT keeps at most this many entries on each side of the diagonal in a row.
+    pivot_floor : float
+        A pivot under this share of the largest entry in its row of ``A`` is raised to it.
 
     Returns
     -------
@@ -133,5 +139,5 @@ def ilu(
     rows = as_matrix(A, square=True, real=True, transposed=True)
     same, ones = np.arange(rows.shape[0]), np.ones(rows.shape[0])
     return IncompleteLU(
-        rows, Transformation(same, same, ones, ones), level, drop_tolerance, max_fill
+        rows, Transformation(same, same, ones, ones), level, drop_tolerance, max_fill, pivot_floor
     )

@@ -26,6 +26,7 @@ def preconditioner(
     level: int | None = None,
     drop_tolerance: float | None = None,
     max_fill: int | None = None,
+    pivot_floor: float = 1e-4,
 ) -> IncompleteLU:
     """An incomplete factorization of the matched, scaled and reordered matrix, for ``A`` itself.
 
@@ -42,6 +43,8 @@ def preconditioner(
     level, drop_tolerance, max_fill
         As in `ilu`. With none of them it is ILUT, with a drop tolerance of 1e-4 and at most 20
         entries a side more than twice those of an average row of ``A``.
+    pivot_floor : float
+        As in `ilu`. Even a large diagonal can cancel, so here it is on by default.
 
     Returns
     -------
@@ -78,7 +81,7 @@ def preconditioner(
     scale, rcm = as_choice(scale, (True, False), "scale"), as_choice(rcm, (True, False), "rcm")
     change = prepare(matrix, matching, scale, rcm)
     rows = as_matrix(change.apply(matrix), transposed=True)
-    return IncompleteLU(rows, change, level, drop_tolerance, max_fill)
+    return IncompleteLU(rows, change, level, drop_tolerance, max_fill, pivot_floor)
 
 
 def prepare(A: Csc, matching: Matching | None, scale: bool, rcm: bool) -> Transformation:
