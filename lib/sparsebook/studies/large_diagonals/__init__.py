@@ -1,0 +1,1 @@
+"""Permuting large entries to the diagonal (Duff and Koster)."""
