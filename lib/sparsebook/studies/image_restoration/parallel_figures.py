@@ -53,7 +53,7 @@ def replayed_times(tables: Tables) -> Figure:
 
 def overall_speedups(tables: Tables) -> Figure:
     """Figure 6.8: the speedup of a whole solve over serial BSCM, replayed on the thesis's cluster.
-    PSCM can pass the ideal line, since more blocks need fewer iterations."""
+    PSCM passes the ideal line only where its blocks save many iterations."""
     figure, panels = _panels(tables["overall"])
     for ax, own in panels:
         for (method, scheme), line in own.groupby(["method", "scheme"], sort=False):
