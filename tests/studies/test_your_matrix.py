@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 
@@ -55,6 +56,22 @@ def test_the_recommended_code_solves_the_system(tmp_path, monkeypatch, case):
     assert certificates.holds
     assert accuracy.holds == ("sb.solve" in script or "f.solve" in script or None)
     assert set(facts(problem)["source"]) == {"file"}
+
+
+@pytest.mark.parametrize(
+    ("flops", "errors", "code"),
+    [
+        ([1e9, 9e8], [0, 0], "sb.solve"),
+        ([1e9, 5e8], [0, 0], "f = other"),
+        ([1e9, 5e8], [0, 1e-9], "sb.solve"),
+        ([1e4, 1e3], [0, 0], "sb.solve"),
+        ([1e4, 1e9], [1e-9, 0], "f = other"),
+    ],
+)
+def test_the_default_stands_unless_it_is_inaccurate_or_clearly_dearer(flops, errors, code):
+    calls = {"call": ["default", "other"], "kind": "lu", "note": ""}
+    table = pd.DataFrame(calls | {"flops": flops, "backward_error": errors})
+    assert code in advice.recommendation(start(None)[1], table).loc[0, "code"]
 
 
 def test_a_matrix_of_zeros_is_refused(tmp_path):

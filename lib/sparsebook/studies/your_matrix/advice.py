@@ -7,6 +7,7 @@ from sparsebook.studies.your_matrix.problem import kind_of
 
 ACCURATE = 1e-14
 WORTHWHILE = 0.8
+NEGLIGIBLE_FLOPS = 1e7
 
 _FACTORIZATIONS = {"cholesky": "Cholesky", "ldlt": "LDLᵀ", "lu": "LU"}
 _LEAST_SQUARES = "import scipy.sparse.linalg as sla\nx = sla.lsqr(A, b, atol=1e-12, btol=1e-12)[0]"
@@ -49,7 +50,7 @@ def _choose(table: pd.DataFrame) -> tuple[str, str]:
     best = good.loc[good["flops"].idxmin()]
     if default["call"] not in set(good["call"]):
         reason = "The default fails or is inaccurate here; this is the cheapest call that works."
-    elif best["flops"] < WORTHWHILE * default["flops"]:
+    elif default["flops"] > max(best["flops"] / WORTHWHILE, NEGLIGIBLE_FLOPS):
         reason = (
             f"This takes {best['flops'] / default['flops']:.0%} of the default's flops, which pays "
             "when you refactor; for one system, compare its time with that of sb.solve(A, b)."
@@ -58,6 +59,6 @@ def _choose(table: pd.DataFrame) -> tuple[str, str]:
         name = _FACTORIZATIONS[default["kind"]]
         return (
             "x = sb.solve(A, b)",
-            f"The default, {name}, is accurate and nothing is much cheaper.",
+            f"The default, {name}, is accurate and little could be saved.",
         )
     return f"f = {best['call']}\nx = f.solve(b)", reason
