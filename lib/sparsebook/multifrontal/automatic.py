@@ -45,7 +45,7 @@ def factorize(
     >>> [sb.factorize(A).kind for A in ([[2, 1], [1, 2]], [[1, 2], [2, 1]], [[1, 2], [0, 1]])]
     ['cholesky', 'ldlt', 'lu']
     """
-    return _factorize(System(A), ordering, threads, memory_limit, flop_limit)
+    return _factorize(System(A), (ordering, threads, memory_limit, flop_limit))
 
 
 def solve(
@@ -90,7 +90,7 @@ def solve(
     >>> sb.solve([[3.0, 1.0], [0.0, 2.0]], [5.0, 4.0]).round(12)
     array([1., 2.])
     """
-    limits = {"threads": threads, "memory_limit": memory_limit, "flop_limit": flop_limit}
+    limits: Any = {"threads": threads, "memory_limit": memory_limit, "flop_limit": flop_limit}
     return solve_with_factor(A, b, ordering=ordering, **limits)[0]
 
 
@@ -106,7 +106,7 @@ def solve_with_factor(
     """The x of ``solve``, and the factor that gave it."""
     system, options = System(A), (ordering, threads, memory_limit, flop_limit)
     b = as_right_hand_side(b, system.n)
-    factor = _factorize(system, *options)
+    factor = _factorize(system, options)
     solution = factor.solution(b)
     if solution.backward_error > ACCURATE:
         # Factors from a matching can be wild; a mild scaling keeps the normwise error in view.
@@ -119,7 +119,7 @@ def solve_with_factor(
     return vouched(factor, solution, b, stacklevel=4), factor
 
 
-def _factorize(system: System, *options: Any) -> Factor:
+def _factorize(system: System, options: tuple[Any, Any, Any, Any]) -> Factor:
     matrix, diagonal = system.symmetry[0], system.survey.diagonal
     if matrix is None:
         return Lu(*options, "A is unsymmetric").factor(system)

@@ -1,6 +1,7 @@
 """Single passes over a matrix's entries, made before it is factored."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,7 @@ def _scale(ptr: Array, idx: Array, val: Array, row: Array, col: Array, out: Arra
 def _first_unsymmetric(ptr: Array, idx: Array, val: Array, roots: Array) -> tuple[int, int]:
     for j in range(len(ptr) - 1):
         for p in range(ptr[j], ptr[j + 1]):
-            i = np.int64(idx[p])
+            i: Any = np.int64(idx[p])
             low, high = ptr[i], ptr[i + 1]
             while low < high:
                 middle = (low + high) // 2

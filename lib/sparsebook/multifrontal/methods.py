@@ -116,7 +116,7 @@ class Method:
         )
         engine.run(schedule)
         matching = prepared.matching
-        parts = Decomposition(engine, prepared.scaling, matching and matching.permutation)
+        parts = Decomposition(engine, prepared.scaling, matching.permutation if matching else None)
         words = [self.why, *prepared.words, analysis.reason.rstrip(".")]
         return Factor(
             prepared.kind,
@@ -168,7 +168,7 @@ class Ldlt(Method):
         # A weak diagonal entry is filled in when a strong neighbour goes first. In a saddle-point
         # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
         weak = np.abs(system.survey.diagonal) * scaling.row * scaling.row < threshold
-        return replace(prepared, needs_pairs=np.count_nonzero(weak) > _MOSTLY * system.n)
+        return replace(prepared, needs_pairs=int(weak.sum()) > _MOSTLY * system.n)
 
 
 @dataclass(frozen=True)

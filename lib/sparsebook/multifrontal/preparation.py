@@ -71,7 +71,7 @@ def row_matching(A: Csc, option: Any) -> "Matching | None":
             raise InputError(f"matching is for shape {option.shape}, but A has shape {A.shape}")
         matching = option
     else:
-        matching = match(A, as_choice(option, (None, *_OBJECTIVES), "matching"))
+        matching = match(A, as_choice(option, _OBJECTIVES, "matching"))
     if matching.exact and matching.size < A.shape[0]:
         raise SingularMatrixError(
             f"A is structurally singular (structural rank {matching.size} of {A.shape[0]}): "

@@ -139,7 +139,7 @@ def _extend(
         right = min(left + 4, stop)
         x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0
         for j in range(left, right):
-            place = np.int64(places[j])
+            place: Any = np.int64(places[j])
             x0, x1, x2, x3 = x1, x2, x3, packed_column(order, j)
             y0, y1, y2 = y1, y2, y3
             y3 = place * ldc if ldc > PACKED else packed_column(m, place + ldc) + ldc

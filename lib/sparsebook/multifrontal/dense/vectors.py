@@ -222,7 +222,7 @@ def add_four(out: Array, i: int, x: Array, j: int) -> None:
 @native(types.float64, routine(_dot))
 def dot(x: Array, y: Array, n: int) -> float:
     """xᵀ y."""
-    return x[:n] @ y[:n]
+    return np.dot(x[:n], y[:n])
 
 
 @native(types.float64, routine(_largest))
