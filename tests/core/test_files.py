@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 import sparsebook as sb
@@ -27,6 +29,13 @@ def test_a_replaced_file_keeps_its_mode_and_its_links(tmp_path):
     with replacing(link) as scratch:
         scratch.write_text("new")
     assert (target.read_text(), target.stat().st_mode & 0o777) == ("new", 0o600)
+
+
+def test_only_a_regular_file_is_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(sb.InputError, match="device"), replacing(tmp_path / "pipe"):
+        pass
+    assert (tmp_path / "pipe").is_fifo()
 
 
 def test_a_missing_extra_is_named_with_its_install_command():

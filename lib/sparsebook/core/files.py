@@ -8,6 +8,8 @@ from pathlib import Path
 
 import platformdirs
 
+from sparsebook.core.errors import InputError
+
 
 def cache_directory(kind: str) -> Path:
     """The folder of one kind of cache, under ``SPARSEBOOK_CACHE`` or the user's cache folder."""
@@ -22,6 +24,8 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     The scratch name ends in the target's name, so writers that go by extension work on it.
     """
     target = Path(path).resolve()
+    if target.exists() and not target.is_file():
+        raise InputError(f"{path} is a folder or a device, so it cannot be replaced by a file")
     target.parent.mkdir(parents=True, exist_ok=True)
     scratch = target.with_name(f".{uuid.uuid4().hex[:12]}.{target.name}")
     try:
