@@ -5,6 +5,7 @@ import pytest
 import scipy.sparse as sp
 from cholesky.oracles import assert_replay_counts, backward_error, scattered
 from cholesky.threads import outcomes, run
+from scipy.linalg import hilbert
 
 import sparsebook as sb
 from sparsebook.distributed import cholesky_spmd
@@ -148,10 +149,13 @@ def test_bad_right_hand_side_raises_on_all():
     assert "b[1] is inf" in str(error)
 
 
-def test_a_matrix_singular_to_working_precision_warns():
-    A = np.array([[1.0, 1], [1, 1 + 2**-52]])
+@pytest.mark.parametrize(
+    ("A", "b"),
+    [(np.array([[1.0, 1], [1, 1 + 2**-52]]), [1.0, 0]), (hilbert(12), hilbert(12).sum(axis=1))],
+)
+def test_a_matrix_singular_to_working_precision_warns_whatever_b_is(A, b):
     with pytest.warns(sb.AccuracyWarning, match="singular to working precision"):
-        run(2, lambda comm: cholesky_spmd(comm, A / 2).solve([1.0, 0]))
+        run(2, lambda comm: cholesky_spmd(comm, A / 2).solve(b))
 
 
 def test_a_solution_that_overflows_raises_on_all():

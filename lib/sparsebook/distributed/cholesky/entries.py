@@ -60,7 +60,8 @@ def symmetric_share(arrived: sp.coo_array, channel: Channel) -> tuple[Csc, Array
             A = entries.to_scipy()
             raise InputError(
                 f"cholesky needs both triangles of a symmetric matrix, but A[{i}, {j}] = {A[i, j]} "
-                f"and A[{j}, {i}] = {A[j, i]}; add the missing triangle, or pass (A + A.T) / 2"
+                f"and A[{j}, {i}] = {A[j, i]}; if A holds one triangle, pass "
+                "A + A.T - scipy.sparse.diags_array(A.diagonal()), and otherwise (A + A.T) / 2"
             )
     return symmetric, diagonal
 

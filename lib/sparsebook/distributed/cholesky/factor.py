@@ -38,6 +38,7 @@ class SpreadFactor:
         self._entries, self._roots = entries.to_scipy(), np.sqrt(diagonal)[:, None]
         self.shape, self.analysis = entries.shape, factor.plan.analysis
         self._log_determinant = sum(comm.allgather(factor.log_determinant()))
+        self._condition: float | None = None
         self.stats = self._gathered_stats()
 
     def solve(self, b: Any, *, refine: bool | int = True) -> Array:
@@ -60,7 +61,7 @@ class SpreadFactor:
                 x = substitute(self._factor, channel, block)
             else:
                 solution = self._refined(block, steps, channel)
-                x, concern = solution.x, self._concern(solution, block, channel)
+                x, concern = solution.x, self._concern(solution, channel)
         self.stats = self._gathered_stats()
         if concern:
             warnings.warn(concern, AccuracyWarning, stacklevel=2)
@@ -83,25 +84,33 @@ class SpreadFactor:
             steps,
         )
 
-    def _concern(self, solution: Solution, b: Array, channel: Channel) -> str | None:
+    def _concern(self, solution: Solution, channel: Channel) -> str | None:
         """What speaks against a solution. Every rank has the same numbers, so all agree."""
-        x, error = solution.x, f"its backward error is {solution.backward_error:.1e}"
+        error = f"its backward error is {solution.backward_error:.1e}"
         if solution.backward_error == np.inf:
             raise SingularMatrixError("A is singular to working precision: the solution overflows")
         if solution.backward_error > ACCURATE:
             return f"x is still inaccurate after {solution.steps} steps of refinement; {error}"
-        if self._growth(x, b) > _SUSPECT:  # a step of inverse iteration sharpens the bound
-            b = self._roots**2 * (x / abs(self._roots * x).max())
-            if self._growth(substitute(self._factor, channel, b), b) > _SINGULAR:
-                return (
-                    f"A is singular to working precision, so x may have no correct digit; {error}"
-                )
+        if self._condition is None:
+            self._condition = self._estimate_condition(channel)
+        if not self._condition < _SINGULAR:
+            return f"A is singular to working precision, so x may have no correct digit; {error}"
         return None
 
-    def _growth(self, x: Array, b: Array) -> float:
-        """‖D x‖ / ‖D⁻¹ b‖ with D² = diag(A): at most the condition number of D⁻¹ A D⁻¹."""
-        given = abs(b / self._roots).max(initial=0.0)
-        return float(abs(x * self._roots).max() / given) if given else 0.0
+    def _estimate_condition(self, channel: Channel) -> float:
+        """A lower bound on the condition number of D⁻¹ A D⁻¹, D² = diag(A), by inverse iteration.
+
+        It starts from a random vector: a right-hand side in the range of A would hide a null space.
+        """
+        roots = self._roots
+        norm = (channel.total(abs(self._entries) @ (1 / roots)) / roots).max(initial=0.0)
+        v, growth = np.random.default_rng(0).standard_normal(roots.shape), 0.0
+        for _ in range(2 if len(v) else 0):
+            v = roots * substitute(self._factor, channel, roots * (v / abs(v).max()))
+            growth = abs(v).max()
+            if norm * growth < _SUSPECT:
+                break
+        return float(norm * growth)
 
     def _gathered_stats(self) -> Stats:
         plan, own = self._factor.plan, (self._factor.entries, self._ledger.totals)
