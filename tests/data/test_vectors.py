@@ -26,6 +26,8 @@ VECTOR, BLOCK = [1.5, -2, 300], [[1.5, 4], [-2, 5], [300, 6]]
         ('"1,500.5"\n"12,345"\n', [1500.5, 12345]),
         (",0\n0,1.5\n1,-2\n2,300\n", VECTOR),
         ('"","x"\n"1",1.5\n"2",-2\n"3",300\n', VECTOR),
+        ('"x"\n"1" 1.5\n"2" -2\n"3" 300\n', VECTOR),
+        ('"a"\t"b"\n"1"\t1.5\t4\n"2"\t-2\t5\n"3"\t300\t6\n', BLOCK),
         ("\t1.5\n\t-2\n\t300\n", VECTOR),
         ("1.5 4\n-2 5\n300 6\n", BLOCK),
         ("a,b\n1.5,4\n-2,5\n300,6\n", BLOCK),
@@ -53,6 +55,12 @@ def test_an_ambiguous_comma_needs_the_option(tmp_path, text, with_point, with_co
         sb.read_vector(path)
     assert sb.read_vector(path, decimal=".").tolist() == with_point
     assert sb.read_vector(path, decimal=",").tolist() == with_comma
+
+
+@pytest.mark.parametrize("text", ["1.000\n2.500\n", "1.000;7\n2.500;8\n"])
+def test_a_point_is_refused_where_the_decimal_mark_is_a_comma(tmp_path, text):
+    with pytest.raises(sb.InputError, match="line 1: a point"):
+        sb.read_vector(save(tmp_path, text), decimal=",")
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ _VALUE = re.compile(
 )
 _COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # #DIV/0! is a spreadsheet's failed value
 _SPOILT_VALUE = re.compile(r"\d\.\d|^\W*\d[\W\d]*$")
+_CELL = re.compile(r'"[^"]*"|[^\s,;"]+')
 _ONE_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _CHOOSE = "say which the decimal mark is, with decimal='.' or ',' (--decimal in the command)"
@@ -31,8 +32,10 @@ def read_table(text: bytes, label: str, decimal: str | None) -> Array:
         rows = _split(lines, _delimiter(lines, body, label, decimal), label)
         rows = _filled([row[has_index:] for row in rows], label)
         body = "\n".join(map(" ".join, rows))
-        if "," in body:
+        if "," in body or decimal == ",":
             body = _resolve_commas(rows, body, label, decimal)
+    elif decimal == ",":
+        _refuse_points(body, label)
     numbers = read_numbers(body.encode(), label)
     if numbers.values.size == 0:
         raise InputError(f"{label}: the file holds no numbers")
@@ -53,7 +56,14 @@ def _remove_headings(lines: list[str], label: str) -> bool:
     if _SPOILT_VALUE.search(last[1]):
         cause = f"{last[1][:60]!r} is not a number; if it is a heading, put '# ' before it"
         raise line_error(label, last[0], cause)
-    return False
+    return _has_row_names(last[1], next(filter(str.strip, lines), ""))
+
+
+def _has_row_names(heading: str, first: str) -> bool:
+    """R's ``write.table`` quotes its row names, and leaves out the heading of their column."""
+    names, cells = (_CELL.findall(line) for line in (heading, first))
+    quoted = [cell.startswith('"') for cell in cells]
+    return len(names) == len(cells) - 1 > 0 and quoted[0] and not any(quoted[1:])
 
 
 def _delimiter(lines: list[str], body: str, label: str, decimal: str | None) -> str:
@@ -109,7 +119,12 @@ def _resolve_commas(rows: list[list[str]], body: str, label: str, decimal: str |
         raise line_error(label, k, f"the comma in {cell!r} may mark thousands; {_CHOOSE}")
     if decimal == ".":
         return body.replace(",", "") if may_group else body
+    _refuse_points(body, label)
+    return body.replace(",", ".")
+
+
+def _refuse_points(body: str, label: str) -> None:
+    """Beside decimal commas, a point may separate thousands."""
     if "." in body:
         k = body.count("\n", 0, body.index(".")) + 1
         raise line_error(label, k, "a point, in a file with decimal commas; use one mark only")
-    return body.replace(",", ".")
