@@ -35,12 +35,19 @@ def verdicts(tables: Tables) -> list[Claim]:
     ]
 
 
-def _count(statement: str, passed: pd.Series, exceptions: int = 0) -> Claim:
-    """A claim that holds if at most ``exceptions`` matrices fail, and not all of them."""
+def _count(
+    statement: str, passed: pd.Series, exceptions: int = 0, delays: pd.Series | None = None
+) -> Claim:
+    """A claim that holds if at most ``exceptions`` matrices fail, and not all of them.
+
+    The evidence names the matrices whose ``delays`` are unknown, since their run was stopped.
+    """
     if passed.empty:
         return Claim(statement, None, "no such matrix was factorized")
     failed = ", ".join(passed.index[~passed])
     evidence = f"true of {passed.sum()} of {len(passed)}" + (f"; not of {failed}" if failed else "")
+    if delays is not None and (stopped := ", ".join(delays.index[delays == np.inf])):
+        evidence += f"; on {stopped} only because that run stopped at the limit"
     return Claim(statement, bool((~passed).sum() <= exceptions and passed.any()), evidence)
 
 
@@ -86,6 +93,7 @@ def _scaling(delays: pd.DataFrame) -> list[Claim]:
         _count(
             "In set 3 the Hungarian scaling at least halves the delays.",
             third["hungarian"] <= third["none"] / 2,
+            delays=third["none"],
         ),
         _count(
             "With at most one exception, both auctions delay about as few pivots as the Hungarian.",
@@ -96,6 +104,7 @@ def _scaling(delays: pd.DataFrame) -> list[Claim]:
             "In most of set 3 the approximation's scaling delays at least twice as many.",
             third["approximate"] >= 2 * third["hungarian"],
             exceptions=(len(third) - 1) // 2,
+            delays=third["approximate"],
         ),
     ]
 
@@ -134,12 +143,14 @@ def _threads(rows: pd.DataFrame) -> list[Claim]:
     threads, large = int(rows["threads"].max()), rows["entries"] > 2e6
     above, below = (geometric_mean(rows.loc[part, "auction_speedup"]) for part in (large, ~large))
     approximate = geometric_mean(rows["approximate_speedup"])
-    beyond = f"{above:.2f} above" if large.any() else "no matrix above"
+    beyond = f"{above:.2f} on the {large.sum()} above" if large.any() else "no matrix above"
+    gains = (rows.loc[~large, "auction_speedup"] > 1).sum()
     return [
         Claim(
-            "The threaded auction pays above two million entries, and not below.",
+            "On average the threaded auction pays above two million entries, and not below.",
             bool(above > 1 >= below) if threads > 1 and large.any() else None,
-            f"mean speedup on {threads} threads: {below:.2f} below, {beyond}",
+            f"mean speedup on {threads} threads: {below:.2f} on the {(~large).sum()} matrices "
+            f"below, of which {gains} gain; {beyond}",
             timed=True,
         ),
         Claim(

@@ -32,9 +32,11 @@ def problem(name: str, seed: int) -> Problem:
     if name == "MESH":
         return Problem(name, graded_mesh(_MESH_POINTS, seed), "generated")
     found = obtain(_COLLECTION[name])
-    if (A := found.matrix) is not None:
-        A = sp.csc_array(A @ A.T) if name == "MAROS-R7" else gallery.diagonally_dominant(A)
-    return Problem(name, A, found.source)
+    if (A := found.matrix) is None:
+        return Problem(name, None, found.source)
+    if name == "MAROS-R7":
+        return Problem(name, sp.csc_array(A @ A.T), "reconstructed")
+    return Problem(name, gallery.diagonally_dominant(A), "generated")  # only the pattern is real
 
 
 def graded_mesh(points: int, seed: int) -> sp.csc_array:

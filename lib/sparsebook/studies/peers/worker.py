@@ -49,7 +49,7 @@ class Worker:
             self.close()
             return "crashed"
         if self._threads > 1:
-            self._wait_until_idle()
+            _wait_until_idle(self._pid)
         return reply
 
     def close(self) -> None:
@@ -70,17 +70,19 @@ class Worker:
                 stdout=subprocess.DEVNULL,
             )
             theirs.close()
+            self._pid = self._process.pid
             self._loaded: bool = self._connection.recv()
         return self._loaded
 
-    def _wait_until_idle(self) -> None:
-        """Thread pools spin for a while after their work, which would slow the next entrant."""
-        process, used = psutil.Process(self._process and self._process.pid), -1.0
-        for _ in range(30):
-            before, used = used, sum(process.cpu_times()[:2])
-            if used == before:
-                return
-            time.sleep(0.03)
+
+def _wait_until_idle(pid: int) -> None:
+    """Thread pools spin for a while after their work, which would slow the next entrant."""
+    process, used = psutil.Process(pid), -1.0
+    for _ in range(30):
+        before, used = used, sum(process.cpu_times()[:2])
+        if used == before:
+            return
+        time.sleep(0.03)
 
 
 def serve(solver: str, descriptor: int) -> None:
