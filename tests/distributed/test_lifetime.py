@@ -61,8 +61,11 @@ def raise_or_wait(comm):
     comm.barrier()
 
 
-def test_one_rank_raises_while_another_waits(started):
+def test_one_rank_raises_while_another_waits(started, monkeypatch):
+    for k in range(300):  # more than gforker passes on, as module systems set
+        monkeypatch.setenv(f"MODULE_{k}", str(k))
     ranks = sb.engines(2)
+    assert ranks.run(lambda comm: os.environ["MODULE_299"]) == ["299", "299"]
     assert started()
     with pytest.raises(KeyError, match=r"(?s)rank 1.*raise_or_wait.*engines were closed"):
         ranks.run(raise_or_wait)

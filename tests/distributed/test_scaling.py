@@ -154,7 +154,9 @@ if comm.rank == 1:
     print(s.col_indices, s.col, whole.row, whole.volume)
 """
     command = [*find_mpiexec(), "-n", "2", sys.executable, "-c", program]
-    printed = subprocess.check_output(command, text=True, env=mpi_settings(2) | os.environ)
+    names = ("PATH", "HOME", "LD_LIBRARY_PATH", "PYTHONPATH", "SPARSEBOOK_CACHE", "XDG_CACHE_HOME")
+    environment = mpi_settings(2) | {name: os.environ[name] for name in names if name in os.environ}
+    printed = subprocess.check_output(command, text=True, env=environment)
     assert printed.strip() == "[1] [0.25] [0.5  0.25] 4"
 
 

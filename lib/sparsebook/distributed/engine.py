@@ -13,6 +13,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from sparsebook.core.extras import require
 from sparsebook.core.machine import core_count
 from sparsebook.distributed.collective import Comm, mpi
@@ -132,8 +134,9 @@ def _dumps_if_possible(value: Any) -> bytes:
         return b""
 
 
-def serve(folder: Path) -> None:
+def serve(folder: Path, keeper: int) -> None:
     """Become an engine of the local controller whose files are in ``folder``."""
+    os.environ.update(psutil.Process(keeper).environ() | dict(os.environ))
     world = mpi().COMM_WORLD
     with (folder / f"rank-{world.rank}.log").open("ab") as log:
         os.dup2(log.fileno(), 2)
@@ -158,4 +161,4 @@ def serve(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    serve(Path(sys.argv[1]))
+    serve(Path(sys.argv[1]), int(sys.argv[2]))

@@ -22,6 +22,7 @@ import psutil
 
 POLL_SECONDS = 0.05
 _PR_SET_CHILD_SUBREAPER = 36
+_READ_AT_START = ("PATH", "HOME", "LANG", "LC_", "LD_", "DYLD_", "PYTHON", "MALLOC_", "SPARSEBOOK_")
 _CONTROLLER_OPTIONS = [
     "--ip=127.0.0.1",
     "--location=127.0.0.1",
@@ -65,18 +66,26 @@ def keep(caller: int, folder: Path, mpiexec: list[str]) -> None:
     def wanted() -> bool:
         return not dismissed and os.getppid() == caller
 
-    commands = [
-        [*python_module("ipyparallel.controller"), f"--profile-dir={folder}", *_CONTROLLER_OPTIONS],
-        [*mpiexec, *python_module("sparsebook.distributed.engine"), str(folder)],
-    ]
+    controller = [*python_module("ipyparallel.controller"), f"--profile-dir={folder}"]
+    engine = [*python_module("sparsebook.distributed.engine"), str(folder), str(os.getpid())]
     try:
-        children = [subprocess.Popen(command) for command in commands]
+        children = [
+            subprocess.Popen(controller + _CONTROLLER_OPTIONS),
+            subprocess.Popen(mpiexec + engine, env=_launch_environment(mpiexec[0])),
+        ]
         while wanted() and all(child.poll() is None for child in children):
             time.sleep(POLL_SECONDS)
     finally:
         _kill_descendants()
         if not wanted():  # otherwise the caller reads the logs, and removes them itself
             shutil.rmtree(folder, ignore_errors=True)
+
+
+def _launch_environment(launcher: str) -> dict[str, str]:
+    """gforker refuses to pass on 200 variables, so engines copy most of them from the keeper."""
+    if not launcher.endswith(".gforker"):
+        return dict(os.environ)
+    return {name: value for name, value in os.environ.items() if name.startswith(_READ_AT_START)}
 
 
 def _kill_descendants() -> None:

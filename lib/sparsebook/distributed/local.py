@@ -74,7 +74,7 @@ def find_mpiexec() -> list[str]:
         if shutil.which(chosen[0]) is None:
             raise RankError(f"SPARSEBOOK_MPIEXEC names {chosen[0]!r}, which is not a program")
         return chosen
-    installed = Path(require("mpi4py", "mpi").__path__[0]).parents[3] / "bin"
+    installed = Path(require("mpi4py", "mpi").__path__[0], "../../../../bin").resolve()
     for folder in (installed, sysconfig.get_path("scripts")):
         for name in ("mpiexec.gforker", "mpiexec"):
             if found := shutil.which(name, path=folder):
