@@ -14,6 +14,7 @@ from sparsebook.core.jit import inner, kernel
 
 SMALLEST, LARGEST = 1e-305, 1e305
 """The range of factors and of sums. A sum that leaves it only makes the step shorter."""
+_BLOCK = 1024  # sums that stay in the first-level cache between two loops
 
 
 def nonempty_lines(A: Csc) -> Array:
@@ -83,20 +84,23 @@ def _correct(
 ) -> tuple[float, float]:
     # Positive numbers are ordered like their bits, and only an integer maximum vectorises.
     low = high = np.float64(1.0).view(np.int64)
-    by_roots = exponent == 0.5 or exponent == 0.25
-    for k in range(len(sums)):
-        ratio = clamp(sums[k] * weight)
-        ratio = ratio if active[k] else 1.0
-        bits = np.float64(ratio).view(np.int64)
-        low, high = min(low, bits), max(high, bits)
-        sums[k] = ratio
-    if by_roots:
-        for k in range(len(sums)):
-            root = math.sqrt(sums[k])
-            sums[k] = clamp(factors[k] / (root if exponent == 0.5 else math.sqrt(root)))
-    else:
-        for k in range(len(sums)):
-            sums[k] = clamp(factors[k] / power(sums[k], exponent))
+    for start in range(0, len(sums), _BLOCK):
+        own, old, counted = sums[start:][:_BLOCK], factors[start:], active[start:]
+        for k in range(len(own)):
+            ratio = clamp(own[k] * weight)
+            ratio = ratio if counted[k] else 1.0
+            bits = np.float64(ratio).view(np.int64)
+            low, high = min(low, bits), max(high, bits)
+            own[k] = ratio
+        if exponent == 0.5:
+            for k in range(len(own)):
+                own[k] = clamp(old[k] / math.sqrt(own[k]))
+        elif exponent == 0.25:
+            for k in range(len(own)):
+                own[k] = clamp(old[k] / math.sqrt(math.sqrt(own[k])))
+        else:
+            for k in range(len(own)):
+                own[k] = clamp(old[k] / power(own[k], exponent))
     return np.int64(low).view(np.float64), np.int64(high).view(np.float64)
 
 
