@@ -73,16 +73,31 @@ def _profiles(table: pd.DataFrame) -> Iterator[Claim]:
     if table.empty:
         yield from (Claim(statement, None, _NO_DATA) for statement in (worst, better))
         return
-    ratios, taus = performance_ratios(table[FIGURE_1]), np.arange(10, 51) / 10
-    shares = pd.DataFrame({tau: (ratios <= tau).mean() for tau in taus}).T
+    shares = _shares(table)
     at_3 = ", ".join(f"{method} {share:.0%}" for method, share in shares.loc[3.0].items())
     beaten = shares["unscaled"] <= shares[FIGURE_1[1:]].min(axis="columns")
     evidence = f"Of {len(table)} matrices, within τ = 3 of the best are: {at_3}."
     yield Claim(worst, bool(beaten.all()), evidence)
-    leads = shares.loc[1.6:, FIGURE_1[2:]].sub(shares.loc[1.6:, "bunch"], axis="index")
+    leads, symmetric = _leads(table), table[table["symmetric"].astype(bool)]
     ranges = "; ".join(f"{m} {lead.min():+.1%} to {lead.max():+.1%}" for m, lead in leads.items())
     evidence = f"Share of the matrices, less Bunch's share, for τ from 1.6 to 5: {ranges}."
+    if len(symmetric):
+        evidence += (
+            f" On the {len(symmetric)} symmetric ones, which Bunch's method is made for, the "
+            f"least of these leads is {_leads(symmetric).min(axis=None):+.1%}."
+        )
     yield Claim(better, bool((leads >= 0).all(axis=None)), evidence)
+
+
+def _shares(table: pd.DataFrame) -> pd.DataFrame:
+    """The performance profiles at τ = 1, 1.1, ..., 5."""
+    ratios = performance_ratios(table[FIGURE_1])
+    return pd.DataFrame({tau: (ratios <= tau).mean() for tau in np.arange(10, 51) / 10}).T
+
+
+def _leads(table: pd.DataFrame) -> pd.DataFrame:
+    shares = _shares(table).loc[1.6:]
+    return shares[FIGURE_1[2:]].sub(shares["bunch"], axis="index")
 
 
 def _sinkhorn(table: pd.DataFrame) -> Claim:

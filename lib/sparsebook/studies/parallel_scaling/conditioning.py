@@ -1,7 +1,6 @@
 """What 25 sweeps do to the condition number: the data of Figure 1."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ from scipy.sparse.linalg import LinearOperator, norm, onenormest, splu
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc
-from sparsebook.core.errors import ConvergenceWarning
 from sparsebook.scaling.methods import scale
 from sparsebook.scaling.result import Scaling
 from sparsebook.studies import Study
@@ -19,16 +17,15 @@ from sparsebook.studies.parallel_scaling.problems import condition_set, problem
 
 SWEEPS = 25
 FIGURE_1 = ["unscaled", "bunch", "ruiz-inf", "ruiz-1", "ruiz-2"]
-_ESTIMATES = [*FIGURE_1, "sinkhorn"]
 _FACTS = ["n", "symmetric", "total_support", "sweeps_inf", "rate_inf", "sweeps_1", "converged_1"]
-_NEWTON_STEPS = 25
+COLUMNS = ["matrix", "source", *_FACTS, *FIGURE_1, "sinkhorn"]
 
 
 def estimates(study: Study) -> pd.DataFrame:
     """One row a matrix: the condition estimate after each scaling, and how the iterations fare."""
     names = study.progress(condition_set(study), "condition estimates")
-    rows = [study.case(_row, name, study.seed) for name in names]
-    return pd.DataFrame(rows, columns=["matrix", "source", *_FACTS, "newton", *_ESTIMATES])
+    rows = [study.case(examine, name, study.seed) for name in names]
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def nonsingular(table: pd.DataFrame) -> pd.DataFrame:
@@ -37,14 +34,13 @@ def nonsingular(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def support_table(table: pd.DataFrame) -> pd.DataFrame:
-    """How the 1-norm iterations fare with and without total support."""
-    known = table.dropna(subset="n").astype({"converged_1": bool, "newton": bool})
+    """How the 1-norm iteration fares with and without total support."""
+    known = table.dropna(subset="n").astype({"converged_1": bool})
     return known.groupby(["source", "total_support"], as_index=False).agg(
         matrices=("n", "size"),
         converged_in_25=("sweeps_1", lambda sweeps: (sweeps <= SWEEPS).sum()),
         converged_in_1000=("converged_1", "sum"),
         median_sweeps=("sweeps_1", "median"),
-        newton_converged=("newton", "sum"),
     )
 
 
@@ -82,7 +78,8 @@ def _seeded_onenormest(operator: LinearOperator, seed: int) -> float:
         np.random.set_state(state)  # noqa: NPY002
 
 
-def _row(name: str, seed: int) -> dict[str, Any]:
+def examine(name: str, seed: int) -> dict[str, Any]:
+    """One row of ``estimates``."""
     found = problem(name, seed)
     row: dict[str, Any] = {"matrix": name, "source": found.source}
     if found.matrix is None:
@@ -92,8 +89,6 @@ def _row(name: str, seed: int) -> dict[str, Any]:
     scalings = {"unscaled": Scaling(ones, ones, "none", 0, True), "bunch": scale(A, "bunch")}
     for label, (method, p) in METHODS.items():
         scalings[label] = scale(A, method, schedule=[(p, SWEEPS)])
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        newton = scale(A, "newton", max_iter=_NEWTON_STEPS)
-    row |= {"n": A.shape[0], "symmetric": A.is_symmetric(), "newton": newton.converged}
+    row |= {"n": A.shape[0], "symmetric": A.is_symmetric()}
     found_estimates = condition_estimates(A, scalings, seed)
     return row | count_sweeps(A) | {k: float(f"{v:.4g}") for k, v in found_estimates.items()}
