@@ -58,7 +58,7 @@ test)
     python -m ruff format --check .
     python -m mypy
     # Interpreted, the kernels raise on an index out of range, and their lines can be counted.
-    NUMBA_DISABLE_JIT=1 python -m pytest -q -m "not (real or mpi or compiled)" --cov tests
+    NUMBA_DISABLE_JIT=1 python -m pytest tests -q -m "not (real or mpi or compiled)" --cov
     python -m pytest -q
     ;;
 lab) exec python -m sparsebook lab --out "$root" -- "${@:2}" ;;
