@@ -98,7 +98,7 @@ class Pool:
         pending = {future: rank for rank, future in enumerate(futures)}
         grace = _GRACE_POLLS
         while pending and grace:
-            done, _ = wait(pending, POLL_SECONDS, FIRST_COMPLETED)
+            done: set[Any] = wait(pending, POLL_SECONDS, FIRST_COMPLETED).done
             for future in done:
                 rank = pending.pop(future)
                 try:

@@ -29,7 +29,7 @@ class Ruiz:
         self.rows = slice(0, m)
         self.cols = self.rows if symmetric else slice(m, None)
         self.active = sweeps.nonempty_lines(self.A)[self.rows if symmetric else slice(None)]
-        self.counts = [np.count_nonzero(self.active[lines]) for lines in (self.rows, self.cols)]
+        self.counts = [int(np.count_nonzero(self.active[k])) for k in (self.rows, self.cols)]
         self.factors = np.ones(len(self.active))
         self.work = np.empty(len(self.active))
 
