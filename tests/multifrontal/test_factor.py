@@ -11,6 +11,7 @@ from multifrontal.problems import MAKERS, assert_reproduces, definite
 from scipy.sparse.linalg import gmres
 
 import sparsebook as sb
+from sparsebook.multifrontal.refinement import backward_errors
 
 N = 14
 
@@ -148,3 +149,31 @@ def test_reprs_are_short(case):
     assert f"{f.stats.factor_entries:,} entries" in repr(f.stats)
     assert f"order {N}" in repr(f.factors())
     assert f.stats.total_seconds >= f.stats.factor_seconds > 0
+
+
+@pytest.mark.parametrize("has_stored_zero", [False, True])
+def test_a_factor_shares_no_array_with_the_matrix(case, has_stored_zero):
+    dense, kind = case[0], case[1].kind
+    A = sp.csc_array(np.ones((N, N)) if has_stored_zero else dense)
+    A.data[:] = dense.T.ravel() if has_stored_zero else A.data
+    original, f = A.copy(), getattr(sb, kind)(A)
+    A.data[:], A.indices[:] = 7.0, 0
+    b = np.arange(N) + 1.0
+    for factor in (f, f.refactor(original)):
+        np.testing.assert_allclose(factor.solve(b), np.linalg.solve(dense, b), atol=1e-10)
+
+
+def test_backward_errors_of_columns_that_are_zero_or_not_finite():
+    residual = np.array([[0.0, np.nan, 1.0, 1.0], [0.0, 1.0, 1.0, -3.0]])
+    x = np.array([[0.0, 1.0, np.nan, -2.0], [0.0, 1.0, 1.0, 1.0]])
+    b = np.array([[0.0, 1.0, 1.0, 1.0], [0.0, 1.0, 1.0, -4.0]])
+    assert backward_errors(residual, x, b, 4.0).tolist() == [0.0, np.inf, np.inf, 0.25]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_factorize_finds_a_matching_as_good_as_match_does(seed):
+    rng = np.random.default_rng(seed)
+    A = np.exp(rng.normal(0, 3, (N, N))) * (rng.random((N, N)) < 0.3) + np.eye(N)[::-1]
+    matching = sb.factorize(A).matching
+    assert matching.verify(A)
+    assert matching.value == pytest.approx(sb.match(A).value)

@@ -51,9 +51,9 @@ def as_array(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
     if array.dtype.kind == "c":
         raise InputError(f"{name} is complex, and only real values are supported here")
     array = _native(array, np.float64)
-    bad = np.isnan(array) if allow_infinite else ~np.isfinite(array)
-    if bad.any():
-        place = np.unravel_index(bad.argmax(), array.shape)
+    good = ~np.isnan(array) if allow_infinite else np.isfinite(array)
+    if np.count_nonzero(good) < good.size:
+        place = np.unravel_index(good.argmin(), array.shape)
         subscript = f"[{', '.join(map(str, place))}]" if place else ""
         raise InputError(f"{name}{subscript} is {array[place]}")
     return array
@@ -185,13 +185,10 @@ def _compress(A: Any, name: str, keep_zeros: bool) -> tuple[Csc, bool]:
 
 def _unpack(A: Any, shape: tuple[int, int], name: str) -> Csc:
     ptr = _native(A.indptr, np.int64)
-    if (
-        len(ptr) != shape[1] + 1
-        or ptr[0] != 0
-        or not 0 <= ptr[-1] <= min(len(A.indices), len(A.data))
-    ):
+    nnz = ptr.item(-1) if len(ptr) == shape[1] + 1 else -1
+    if not 0 <= nnz <= min(len(A.indices), len(A.data)) or ptr.item(0) != 0:
         raise InputError(f"{name} is not a valid sparse matrix: its pointers do not fit its arrays")
-    idx, val = A.indices[: ptr[-1]], A.data[: ptr[-1]]
+    idx, val = A.indices[:nnz], A.data[:nnz]
     if idx.itemsize > 4:
         idx = idx.clip(-1, MAX_ORDER)  # an index out of range stays so when narrowed
     return Csc(shape, ptr, _native(idx, np.int32), _native(val, _value_type(val)))

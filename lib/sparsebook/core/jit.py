@@ -18,16 +18,24 @@ _REASSOCIATE = {"contract", "reassoc", "nsz"}
 
 
 def kernel(
-    function: Callable[..., Any] | None = None, *, reassociate: bool = False, parallel: bool = False
+    function: Callable[..., Any] | None = None,
+    *,
+    reassociate: bool = False,
+    parallel: bool = False,
+    allocates: bool = True,
 ) -> Any:
     """Compile a function that Python calls, and keep the result on disk.
 
     ``reassociate`` lets sums be reordered and fused, which vectorises them but changes their
-    rounding. ``parallel`` runs ``numba.prange`` loops on numba's threads.
+    rounding. ``parallel`` runs ``numba.prange`` loops on numba's threads. One that neither
+    allocates nor returns an array can say so: it and its callees are then spared the reference
+    counts that threads would fight over.
     """
     if function is None:
-        return functools.partial(kernel, reassociate=reassociate, parallel=parallel)
-    dispatcher = _compile(function, reassociate, parallel=parallel)
+        return functools.partial(
+            kernel, reassociate=reassociate, parallel=parallel, allocates=allocates
+        )
+    dispatcher = _compile(function, reassociate, allocates, parallel=parallel)
     if COMPILED:
         KernelCache(dispatcher).attach()
     return dispatcher
@@ -48,11 +56,15 @@ def inner(
     """
     if function is None:
         return functools.partial(inner, reassociate=reassociate, allocates=allocates, inline=inline)
-    options = ({} if allocates else {"_nrt": False}) | ({"forceinline": True} if inline else {})
-    return _compile(function, reassociate, no_cpython_wrapper=True, **options)
+    options = {"forceinline": True} if inline else {}
+    return _compile(function, reassociate, allocates, no_cpython_wrapper=True, **options)
 
 
-def _compile(function: Callable[..., Any], reassociate: bool, **options: bool) -> Any:
+def _compile(
+    function: Callable[..., Any], reassociate: bool, allocates: bool, **options: bool
+) -> Any:
+    if not allocates:
+        options["_nrt"] = False
     dispatcher = numba.njit(
         function,
         nogil=True,

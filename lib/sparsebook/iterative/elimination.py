@@ -10,9 +10,9 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import LimitError, SingularMatrixError
+from sparsebook.core.heap import pop, push
 from sparsebook.core.jit import inner, kernel
 from sparsebook.core.machine import available_memory
-from sparsebook.matching.heap import pop, push
 
 _BATCH = 50_000_000  # updates between returns to Python, which may then be interrupted
 

@@ -28,11 +28,12 @@ def hungarian(C: Csc) -> Solution | None:
     return None if roots is None else Solution(pairs.row_of_col, u, v)
 
 
-def guided_hungarian(C: Csc) -> Solution | None:
+def guided_hungarian(C: Csc, patience: int = 0) -> Solution | None:
     """Shortest augmenting paths, from duals that keep the searches short.
 
     It starts from a maximum matching of the tight edges. Plain searches go on for as long as a
     matrix's worth of work matches a third of the columns left, which is enough for most matrices.
+    That much work is taken to be at least ``patience`` entries.
     """
     u, v = _starting_duals(C)
     if v.max(initial=0.0) == np.inf or u.max(initial=0.0) == np.inf:  # an empty line
@@ -43,7 +44,7 @@ def guided_hungarian(C: Csc) -> Solution | None:
         return solution
     start, paths = u.copy(), Paths(C, pairs, u, v)
     roots = pairs.free_columns()
-    while (left := paths.augment(roots, C.nnz)) is not None:
+    while (left := paths.augment(roots, max(C.nnz, patience))) is not None:
         if not len(left):
             return solution
         if 3 * len(left) > 2 * len(roots):

@@ -49,7 +49,9 @@ def solve_by_blocks(A: Csc, solver: Solver, join: Join) -> tuple[Solution, Cover
 def shorter_side(shape: tuple[int, int]) -> Cover:
     """All columns, or all rows if they are fewer: the cover of a matrix of full rank."""
     m, n = shape
-    return np.full(m, m < n), np.full(n, m >= n)
+    rows, columns = np.zeros(m, bool), np.zeros(n, bool)
+    (rows if m < n else columns).fill(True)
+    return rows, columns
 
 
 def join_duals(C: Csc, whole: Solution, cover: Cover) -> None:

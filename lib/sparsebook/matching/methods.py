@@ -1,5 +1,7 @@
 """``match``: from an objective and a method to the algorithm, and from its output to a result."""
 
+from functools import partial
+
 import numpy as np
 
 from sparsebook.core.checks import as_choice, as_integer, as_matrix, as_threads
@@ -33,6 +35,7 @@ METHODS = {
     "bottleneck-ratio": tuple(_BOTTLENECK),
 }
 """The methods of each objective."""
+_GUIDANCE = 1 << 15  # entries that plain searches scan in the time of setting up guidance
 
 
 def match(
@@ -87,7 +90,7 @@ def match(
     method = as_choice(method, METHODS[objective], f"method for the objective {objective!r}")
     threads, complete, max_rounds = _options(method, threads, complete, max_rounds)
     matrix = entries.real_valued(as_matrix(A))
-    history, cover = np.empty(0, np.int64), shorter_side(matrix.shape)
+    history, cover = np.empty(0, np.int64), None
     if objective == "cardinality":
         solution = _maximum(matrix, method)
         cover = solution.row_dual, solution.col_dual
@@ -105,6 +108,20 @@ def match(
         else:
             solution, cover = _largest_product(matrix, method)
         value = _log_product(solution)
+    return _result(solution, objective, method, value, cover or shorter_side(matrix.shape), history)
+
+
+def patient_product(A: Csc) -> Matching:
+    """``match(A)`` but for ties, for a real matrix too small to repay the set-up of guidance."""
+    solution, cover = _largest_product(A, "auto", patience=_GUIDANCE)
+    return _result(
+        solution, "product", "auto", _log_product(solution), cover, np.empty(0, np.int64)
+    )
+
+
+def _result(
+    solution: Solution, objective: str, method: str, value: float, cover: Cover, history: Array
+) -> Matching:
     rows, u, v = solution
     size = int(np.count_nonzero(rows >= 0))
     rows = rows.astype(np.int64, copy=False)
@@ -140,10 +157,13 @@ def _maximum(A: Csc, method: str) -> Solution:
     return Solution(pairs.row_of_col, *cover)
 
 
-def _largest_product(A: Csc, method: str) -> tuple[Solution, Cover]:
+def _largest_product(A: Csc, method: str, patience: int = 0) -> tuple[Solution, Cover]:
     if method == "auto" and (identity := assignment.dominant_diagonal(A)):
         return identity, shorter_side(A.shape)
-    return solve_by_blocks(_log_costs(A), _ASSIGNMENT[method], join_duals)
+    solver = (
+        partial(assignment.guided_hungarian, patience=patience) if patience else _ASSIGNMENT[method]
+    )
+    return solve_by_blocks(_log_costs(A), solver, join_duals)
 
 
 def _largest_sum(A: Csc, method: str) -> tuple[Solution, Cover, float]:

@@ -7,8 +7,8 @@ the others. Between calls every distance is infinite.
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.heap import pop, push
 from sparsebook.core.jit import kernel
-from sparsebook.matching.heap import pop, push
 from sparsebook.matching.pairs import Pairs
 
 

@@ -72,6 +72,8 @@ class Matching:
         Unmatched rows fill the gaps. A wide matrix needs ``col_permutation`` as well.
         """
         m, n = self.shape
+        if self.size == m == n:
+            return self.row_of_col.astype(np.int64)
         rows = np.full(m, -1)
         rows[:n] = self.row_of_col if m >= n else self.row_of_col[self.col_permutation[:m]]
         if self.size < m:

@@ -9,6 +9,7 @@ from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, Singula
 from sparsebook.multifrontal.entries import coupling
 from sparsebook.multifrontal.factor import Factor, vouched
 from sparsebook.multifrontal.methods import Cholesky, Ldlt, Lu
+from sparsebook.multifrontal.preparation import default_matching
 from sparsebook.multifrontal.refinement import ACCURATE
 from sparsebook.multifrontal.system import System
 
@@ -107,13 +108,13 @@ def solve_with_factor(
     system, options = System(A), (ordering, threads, memory_limit, flop_limit)
     b = as_right_hand_side(b, system.n)
     factor = _factorize(system, options)
-    solution = factor.solution(b)
+    solution = factor._refined(b)
     if solution.backward_error > ACCURATE:
         # Factors from a matching can be wild; a mild scaling keeps the normwise error in view.
         with suppress(SingularMatrixError, LimitError):
             why = f"{factor.kind} left a backward error of {solution.backward_error:.1e}"
             strict = Lu(*options, why, "bottleneck-ratio", threshold=0.5).factor(system)
-            second = strict.solution(b)
+            second = strict._refined(b)
             if second.backward_error < solution.backward_error:
                 factor, solution = strict, second
     return vouched(factor, solution, b, stacklevel=4), factor
@@ -122,8 +123,8 @@ def solve_with_factor(
 def _factorize(system: System, options: tuple[Any, Any, Any, Any]) -> Factor:
     matrix, diagonal = system.symmetry[0], system.survey.diagonal
     if matrix is None:
-        return Lu(*options, "A is unsymmetric").factor(system)
-    if (diagonal <= 0).any():
+        return Lu(*options, "A is unsymmetric", default_matching(system.matrix)).factor(system)
+    if system.survey.least_diagonal <= 0:
         return Ldlt(*options, "A is symmetric, but its diagonal is not positive").factor(system)
     if coupling(matrix, diagonal) > _DEFINITE:
         return Ldlt(*options, "A is symmetric, with an indefinite 2 x 2 block").factor(system)

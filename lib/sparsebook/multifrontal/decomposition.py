@@ -10,6 +10,7 @@ from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.engine import Engine
 from sparsebook.multifrontal.pivots import Pivots
 from sparsebook.multifrontal.triangle import Triangle, pivoted_triangle, unpivoted_triangle
+from sparsebook.ordering.graph import inverse
 from sparsebook.scaling.result import Scaling
 
 
@@ -59,9 +60,7 @@ class Side:
 
     def unpermuted(self, y: Array) -> Array:
         """Pᵀ y."""
-        x = np.empty_like(y)
-        x[self.order] = y
-        return x
+        return y.take(inverse(self.order), axis=0)
 
     def factors(self) -> Array:
         """The scale in the matrix's own order."""
@@ -74,18 +73,20 @@ class Decomposition:
     def __init__(self, engine: Engine, scaling: Scaling | None, matched_rows: Array | None) -> None:
         analysis, numbers = engine.analysis, engine.pivots.reshape(-1, 2)
         self._has_middle = engine.kind == "ldlt"  # the other kinds keep their pivots in a triangle
-        if engine.has_pivoting:
-            parts = [pivoted_triangle(engine, side) for side in range(engine.sides)]
-            numbers = numbers.take(parts[-1][1], axis=0)
-        else:
-            parts = [(unpivoted_triangle(engine, np.arange(analysis.nodes)), np.arange(analysis.n))]
         sides = []
-        for side, (triangle, labels) in enumerate(parts):
-            order = analysis.permutation[labels]
+        for side in range(engine.sides):
+            if engine.has_pivoting:
+                triangle, labels = pivoted_triangle(engine, side)
+                order = analysis.permutation[labels]
+            else:
+                triangle = unpivoted_triangle(engine, np.arange(analysis.nodes))
+                order = analysis.permutation
             if side == 0 and matched_rows is not None:
                 order = matched_rows[order]
             scale = None if scaling is None else (scaling.row, scaling.col)[side][order]
             sides.append(Side(triangle, order, scale))
+        if engine.has_pivoting:
+            numbers = numbers.take(labels, axis=0)
         self.lower, self.upper = sides[0], sides[-1]
         self.pivots = Pivots(numbers[:, 0].copy(), numbers[:, 1] if self._has_middle else None)
         self.perturbed = int(np.count_nonzero(numbers[:, 1])) if engine.kind == "lu" else 0

@@ -14,6 +14,7 @@ from sparsebook.core.errors import AccuracyWarning, InputError, SingularMatrixEr
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.condition import condition_number
 from sparsebook.multifrontal.decomposition import Decomposition, Factors
+from sparsebook.multifrontal.entries import magnitude
 from sparsebook.multifrontal.preparation import equilibration
 from sparsebook.multifrontal.refinement import (
     ACCURATE,
@@ -110,17 +111,14 @@ class Factor:
         SingularMatrixError
             If x overflows, or A is singular and b is not in its range.
         """
-        b = as_right_hand_side(b, self._system.n)
+        b, transposed = as_right_hand_side(b, self._system.n), _as_flag(transposed)
         if refine is False:
-            return self._substitute(b, _as_flag(transposed))
-        return vouched(self, self.solution(b, transposed=transposed, refine=refine), b, transposed)
+            return self._substitute(b, transposed)
+        return vouched(self, self._refined(b, transposed, refine), b, transposed)
 
     def solution(self, b: Any, *, transposed: bool = False, refine: bool | int = True) -> Solution:
         """As ``solve``, but with the backward error in place of any warning or error about it."""
-        b, transposed = as_right_hand_side(b, self._system.n), _as_flag(transposed)
-        substitute = partial(self._parts.substitute, transposed=transposed)
-        multiply = partial(self._system.multiply, transposed=transposed)
-        return refined(substitute, multiply, self._system.norm(transposed), b, step_limit(refine))
+        return self._refined(as_right_hand_side(b, self._system.n), _as_flag(transposed), refine)
 
     def backward_error(self, x: Any, b: Any, *, transposed: bool = False) -> float:
         """‖b - A x‖ / (‖A‖ ‖x‖ + ‖b‖) in the infinity norm, for the worst column."""
@@ -128,8 +126,10 @@ class Factor:
         if x.shape != b.shape:
             raise InputError(f"x has shape {x.shape}, but b has shape {b.shape}")
         x, b = _as_block(x), _as_block(b)
-        residual = b - self._system.multiply(x, _as_flag(transposed))
-        return float(backward_errors(residual, x, b, self._system.norm(transposed)).max(initial=0))
+        with np.errstate(all="ignore"):
+            residual = b - self._system.multiply(x, _as_flag(transposed))
+            errors = backward_errors(residual, x, b, self._system.norm(transposed))
+        return float(errors.max(initial=0.0))
 
     def solve_half(self, b: Any, *, transposed: bool = False) -> Array:
         """G⁻¹ b, or G⁻ᵀ b if ``transposed``, where A = G Gᵀ and G is L in A's own index order.
@@ -190,6 +190,11 @@ class Factor:
             f"{self.stats.factor_entries:,} entries: {self.reason})"
         )
 
+    def _refined(self, b: Array, transposed: bool = False, refine: bool | int = True) -> Solution:
+        substitute = partial(self._parts.substitute, transposed=transposed)
+        multiply = partial(self._system.multiply, transposed=transposed)
+        return refined(substitute, multiply, self._system.norm(transposed), b, step_limit(refine))
+
     def _substitute(self, b: Array, transposed: bool) -> Array:
         with np.errstate(all="ignore"):
             return self._parts.substitute(_as_block(b), transposed).reshape(b.shape)
@@ -222,7 +227,7 @@ def vouched(
     x, error, system = solution.x, solution.backward_error, factor._system
     if error == np.inf:
         raise SingularMatrixError("A is singular to working precision: the solution overflows")
-    b_size, concern = float(np.abs(b).max(initial=0.0)), None
+    concern = None
     if factor.rank < system.n:
         singular = f"A is singular (numerical rank {factor.rank} of {system.n})"
         residuals = np.abs(b - system.multiply(x, transposed)).max(axis=0)
@@ -235,7 +240,7 @@ def vouched(
         concern = f"x is still inaccurate after {solution.steps} steps of refinement"
     elif (
         factor._smallest_pivot < _SUSPECT
-        or b_size < _SUSPECT * system.norm(transposed) * float(np.abs(x).max(initial=0.0))
+        or magnitude(b) < _SUSPECT * system.norm(transposed) * magnitude(x)
     ) and factor._intrinsic_condition >= _SINGULAR:
         concern = (
             f"A is singular to working precision (condition number about "

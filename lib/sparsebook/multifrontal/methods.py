@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsebook.core.checks import as_choice, as_number, as_threads
-from sparsebook.core.csc import Csc
+from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.multifrontal.decomposition import Decomposition
 from sparsebook.multifrontal.engine import Engine
-from sparsebook.multifrontal.entries import scaled
+from sparsebook.multifrontal.entries import magnitude, scaled
 from sparsebook.multifrontal.factor import Factor
 from sparsebook.multifrontal.limits import Budget
 from sparsebook.multifrontal.preparation import (
@@ -50,6 +50,7 @@ class Prepared:
     tiny: float = 0.0
     largest: float = 1.0  # of the scaled entries
     needs_pairs: bool = False
+    matched_rows: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,8 @@ class Method:
     why: str
 
     def __post_init__(self) -> None:
-        as_threads(self.threads)
+        if self.threads is not None:
+            as_threads(self.threads)
         for name in ("memory_limit", "flop_limit"):
             if getattr(self, name) is not None:
                 as_number(getattr(self, name), name, 0.0)
@@ -83,11 +85,12 @@ class Method:
 
     def repeat(self, system: System, earlier: Factor) -> Factor:
         """Factor new values, with the earlier analysis if it still fits."""
-        prepared = self.prepare(system)
+        method = self.renewed()
+        prepared = method.prepare(system)
         fits = same_pattern(system.matrix, earlier._system.matrix)
         if fits and prepared.matching is not None and earlier.matching is not None:
             fits = np.array_equal(prepared.matching.row_of_col, earlier.matching.row_of_col)
-        return self.finish(system, prepared, earlier.analysis if fits else None)
+        return method.finish(system, prepared, earlier.analysis if fits else None)
 
     def analyse(self, system: System, prepared: Prepared) -> Analysis:
         """The symbolic phase, which shares a matching with the scaling where it can."""
@@ -110,25 +113,25 @@ class Method:
         started = perf_counter()
         budget, sides = Budget(self.memory_limit, self.flop_limit), len(prepared.sides)
         budget.foresee(sides * analysis.padded_entries, sides * analysis.padded_flops)
-        schedule = plan(analysis, as_threads(self.threads))
+        schedule = plan(analysis, self.threads)
         engine = Engine(
             prepared.kind, prepared.sides, analysis, budget, prepared.threshold, prepared.tiny
         )
         engine.run(schedule)
-        matching = prepared.matching
-        parts = Decomposition(engine, prepared.scaling, matching.permutation if matching else None)
+        parts = Decomposition(engine, prepared.scaling, prepared.matched_rows)
+        system.detach()
         words = [self.why, *prepared.words, analysis.reason.rstrip(".")]
         return Factor(
             prepared.kind,
             "; ".join(filter(None, words)),
             analysis,
             prepared.scaling,
-            matching,
+            prepared.matching,
             _stats(engine, parts, schedule.threads, system, started),
             system,
             parts,
             prepared.largest,
-            self.renewed().repeat,
+            self.repeat,
         )
 
 
@@ -161,7 +164,7 @@ class Ldlt(Method):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
-        largest = _largest_entry(matrix)
+        largest = magnitude(matrix.val)
         prepared = Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, largest)
         if scaling is None or not is_named(self.scaling, "auto"):
             return prepared
@@ -190,16 +193,24 @@ class Lu(Method):
         scaling, words = general_scaling(matrix, matching, self.scaling)
         if scaling is not None:
             matrix = scaled(matrix, scaling.row, scaling.col)
-        if matching is not None:
+        rows = matching.permutation if matching else None
+        if rows is not None:
             place = np.empty(system.n, np.int32)
-            place[matching.permutation] = np.arange(system.n)
+            place[rows] = np.arange(system.n, dtype=np.int32)
             # The rows are left unsorted: the engine does not mind, and the transpose sorts them.
-            matrix = replace(matrix, idx=place.take(matrix.idx))
-        largest = _largest_entry(matrix)
+            matrix = Csc(
+                matrix.shape,
+                matrix.ptr,
+                place.take(matrix.idx),
+                matrix.val,
+            )
+        largest = magnitude(matrix.val)
         tiny = _EPSILON**0.5 * largest if is_static else 0.0
         steps = [f"{matching.objective} matching" if matching else "no matching", words]
         sides = [matrix, matrix.transpose()]
-        return Prepared("lu", sides, steps, scaling, matching, threshold, tiny, largest)
+        return Prepared(
+            "lu", sides, steps, scaling, matching, threshold, tiny, largest, matched_rows=rows
+        )
 
 
 def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
@@ -212,10 +223,6 @@ def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
         raise InputError("an analysis has its own ordering: give analysis or ordering, not both")
 
 
-def _largest_entry(A: Csc) -> float:
-    return float(max(A.val.max(initial=0.0), -A.val.min(initial=0.0)))
-
-
 def _stats(
     engine: Engine, parts: Decomposition, threads: int, system: System, started: float
 ) -> Stats:
@@ -223,10 +230,10 @@ def _stats(
     return Stats(
         factor_entries=sides * triangle.entries - (sides - 1) * engine.analysis.n,
         flops=engine.budget.flops,
-        delayed_pivots=int(engine.fronts[:, layout.DELAYED].sum()),
+        delayed_pivots=int(engine.fronts[:, layout.DELAYED].sum()) if engine.has_pivoting else 0,
         two_by_two_pivots=len(parts.pivots.pairs),
         perturbed_pivots=parts.perturbed,
-        largest_front=int(triangle.heights.max(initial=0)),
+        largest_front=triangle.tallest,
         factor_bytes=sum(array.nbytes for array in engine.arrays),
         threads=threads,
         scaling_seconds=started - system.started - system.analysis_seconds,

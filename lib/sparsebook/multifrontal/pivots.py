@@ -15,15 +15,14 @@ class Pivots:
     def __init__(self, diagonal: Array, subdiagonal: Array | None = None) -> None:
         self.diagonal = diagonal
         self.pairs = np.empty(0, np.int64) if subdiagonal is None else subdiagonal.nonzero()[0]
-        self._b = np.empty(0) if subdiagonal is None else subdiagonal[self.pairs]
-        self._alpha, self._gamma = (
-            diagonal[self.pairs] / self._b,
-            diagonal[self.pairs + 1] / self._b,
-        )
-        self._excess = self._alpha * self._gamma - 1.0  # the determinant over b²
+        self._b = self._alpha = self._gamma = self._excess = np.empty(0)
         self._singles = diagonal
-        if len(self.pairs):
-            self._singles = np.delete(diagonal, np.concatenate((self.pairs, self.pairs + 1)))
+        if subdiagonal is not None and len(self.pairs):
+            first, second = self.pairs, self.pairs + 1
+            self._b = subdiagonal[first]
+            self._alpha, self._gamma = diagonal[first] / self._b, diagonal[second] / self._b
+            self._excess = self._alpha * self._gamma - 1.0  # the determinant over b²
+            self._singles = np.delete(diagonal, np.concatenate((first, second)))
         self.zeros = len(self._singles) - int(np.count_nonzero(self._singles))
 
     def solve(self, x: Array) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array
+from sparsebook.core.jit import kernel
 
 ROUNDING = 4 * np.finfo(float).eps
 STEPS = 10
@@ -38,12 +39,15 @@ def step_limit(refine: bool | int) -> int:
 
 def backward_errors(residual: Array, x: Array, b: Array, norm: float) -> Array:
     """The normwise backward error of each column; infinite where anything is not finite."""
-    top, x_size, b_size = (np.abs(block).max(axis=0, initial=0.0) for block in (residual, x, b))
-    with np.errstate(all="ignore"):
-        errors = top / (norm * x_size + b_size)
-    errors[top == 0] = 0.0
-    errors[~np.isfinite(top + x_size)] = np.inf
-    return errors
+    sizes = np.zeros((b.shape[1], 4))
+    _measure(
+        np.ascontiguousarray(residual),
+        np.ascontiguousarray(x),
+        np.ascontiguousarray(b),
+        norm,
+        sizes,
+    )
+    return sizes[:, 3]
 
 
 def refined(
@@ -62,7 +66,7 @@ def refined(
         x = substitute(block)
         residual = block - multiply(x)
         errors = backward_errors(residual, x, block, norm)
-        active, step = np.flatnonzero((errors > ROUNDING) & (errors < np.inf)), 0
+        active, step = ((errors > ROUNDING) & (errors < np.inf)).nonzero()[0], 0
         while len(active) and step < steps:
             step += 1
             trial = x[:, active] + substitute(np.ascontiguousarray(residual[:, active]))
@@ -74,4 +78,24 @@ def refined(
             better = new < old
             x[:, active[better]], errors[active[better]] = trial[:, better], new[better]
             active = active[(new > ROUNDING) & (new <= old / 2)]
-    return Solution(x.reshape(b.shape), float(errors.max(initial=0.0)), step)
+    return Solution(x.reshape(b.shape), max(errors.tolist(), default=0.0), step)
+
+
+@kernel
+def _measure(residual: Array, x: Array, b: Array, norm: float, sizes: Array) -> None:
+    """Each column's row of ``sizes`` receives its three norms, and then its backward error."""
+    for i in range(len(b)):
+        for c in range(len(sizes)):
+            top, size = abs(residual[i, c]), abs(x[i, c])
+            if not top <= sizes[c, 0]:
+                sizes[c, 0] = np.inf if np.isnan(top) else top
+            if not size <= sizes[c, 1]:
+                sizes[c, 1] = np.inf if np.isnan(size) else size
+            if abs(b[i, c]) > sizes[c, 2]:
+                sizes[c, 2] = abs(b[i, c])
+    for c in range(len(sizes)):
+        top, size = sizes[c, 0], sizes[c, 1]
+        if top + size == np.inf:
+            sizes[c, 3] = np.inf
+        elif top > 0.0:
+            sizes[c, 3] = top / (norm * size + sizes[c, 2])

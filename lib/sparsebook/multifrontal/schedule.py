@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsebook.core.checks import as_threads
 from sparsebook.core.csc import Array
 from sparsebook.multifrontal.analysis import Analysis
 
@@ -27,16 +28,18 @@ class Schedule(NamedTuple):
     threads: int
 
 
-def plan(analysis: Analysis, threads: int) -> Schedule:
-    """Tasks for at most ``threads`` threads."""
+def plan(analysis: Analysis, threads: int | None) -> Schedule:
+    """Tasks for at most ``threads`` threads; None means every core."""
+    if analysis.padded_flops <= min(2 * _LARGE_UPDATE, _WORTH_A_THREAD / 40):  # not worth a plan
+        return _one_task(analysis)
     k, m = analysis.pivots, analysis.sizes
     entries, updates = k * m, (m - k) ** 2 // 2
     # Beside its arithmetic, a front costs about this many flops in overhead and memory traffic.
     cost = analysis.work + 2500.0 + 60.0 * entries + 25.0 * updates
     total = cost.sum()
-    threads = int(max(1, min(threads, total // _WORTH_A_THREAD)))
+    threads = int(max(1, min(as_threads(threads), total // _WORTH_A_THREAD)))
     if threads == 1 and updates.max(initial=0) <= _LARGE_UPDATE:
-        return Schedule([], [np.arange(len(k))] if len(k) else [], 1)
+        return _one_task(analysis)
     is_large = updates > max(_LARGE_UPDATE, entries.sum() // 32)
     is_top = _subtree_sums(analysis, is_large) > 0
     weight = _subtree_sums(analysis, cost)
@@ -53,6 +56,10 @@ def plan(analysis: Analysis, threads: int) -> Schedule:
     top = np.flatnonzero(is_top)
     runs = [run for run in np.split(top, np.flatnonzero(is_large[top]) + 1) if len(run)]
     return Schedule(_subtree_tasks(analysis, is_top, weight, tasks), runs, threads)
+
+
+def _one_task(analysis: Analysis) -> Schedule:
+    return Schedule([], [np.arange(analysis.nodes)] if analysis.nodes else [], 1)
 
 
 def _subtree_sums(analysis: Analysis, values: Array) -> Array:

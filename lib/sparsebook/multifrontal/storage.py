@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import COMPILED
+from sparsebook.core.jit import COMPILED, kernel
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.multifrontal.dense.addresses import address, address_table
-from sparsebook.multifrontal.dense.blocks import packed_sizes
+from sparsebook.multifrontal.dense.addresses import address, address_table, note_address
+from sparsebook.multifrontal.dense.blocks import packed_size
 from sparsebook.multifrontal.layout import (
     ARENAS,
     CAPACITY,
@@ -42,22 +42,22 @@ class Storage:
         self.analysis, self.sides, self.budget = analysis, sides, budget
         self.arrays: list[Array] = []
         self.fronts = np.zeros((analysis.nodes, FRONT_FIELDS), np.int64)
-        k, m = analysis.pivots, analysis.sizes
-        self.update_orders = m - k
-        # With pivoting, a front also needs its labels, and room for a few delays.
-        self._entries = k * (m + 1 + m // 8) if has_pivoting else packed_sizes(m, k)
+        self._has_pivoting = has_pivoting
         self._reserved = np.empty(0)
         self._outboxes: list[tuple[int, Array]] = []  # each with the last node to read it
         self._lock = threading.Lock()
 
     def reserve(self, tasks: list[Array]) -> None:
         """Allocate the predicted factor in one piece, which the system can back with huge pages."""
-        entries = self.sides * sum(int(self._entries[nodes].sum()) for nodes in tasks)
+        entries = self.sides * sum(self.demand(nodes)[0] for nodes in tasks)
         self._reserved = self.budget.allocate(entries, entries)
 
-    def claim(self, nodes: Array) -> Array:
-        """The part of that piece for one side of a task."""
-        entries = self._entries[nodes].sum()
+    def demand(self, nodes: Array) -> tuple[int, int]:
+        """The entries of one side of a task's factor, and the order of its largest update."""
+        return _demand(nodes, self.analysis.first, self.analysis.row_ptr, self._has_pivoting)
+
+    def claim(self, entries: int) -> Array:
+        """A part of that piece, for one side of a task."""
         with self._lock:
             part, self._reserved = self._reserved[:entries], self._reserved[entries:]
         return part
@@ -103,9 +103,14 @@ class Workspace:
     def open(self, nodes: Array) -> None:
         """Begin a task."""
         storage, self._posted = self._storage, 0
+        entries, order = storage.demand(nodes)
         for arena in range(FACTOR, FACTOR + storage.sides):
-            self._use(arena, storage.claim(nodes), 0)
-        self._stack_guess = 2 * storage.sides * int(storage.update_orders[nodes].max()) ** 2
+            self._use(arena, storage.claim(entries), 0)
+        self._stack_guess = 2 * storage.sides * order**2
+        if self._stack_guess <= _SMALLEST:  # cheaper than waiting for the traversal to ask
+            for arena in (EVEN_STACK, ODD_STACK, WORK):
+                if not self._arrays[arena]:
+                    self._use(arena, self._budget.allocate(0, _SMALLEST), 0)
 
     def grow(self, done: Array) -> None:
         """Replace every arena that is too small for the front after the nodes that are done."""
@@ -141,7 +146,7 @@ class Workspace:
 
     def _use(self, arena: int, array: Array, used: int) -> None:
         self._arrays[arena].append(array)
-        self.tables.bases[arena] = address(array)
+        note_address(self.tables.bases, arena, array)
         self._arenas[arena, USED], self._arenas[arena, CAPACITY] = used, len(array)
         if arena >= FACTOR:
             self._arenas[arena, NAME] = self._storage.keep(array)
@@ -158,3 +163,14 @@ class Workspace:
     def _trim(self, arena: int) -> None:
         used, name = self._arenas[arena, USED], self._arenas[arena, NAME]
         self._storage.arrays[name] = self._arrays[arena][-1][:used]
+
+
+@kernel
+def _demand(nodes: Array, first: Array, row_ptr: Array, has_pivoting: bool) -> tuple[int, int]:
+    """With pivoting, a front also needs its labels, and room for a few delays."""
+    entries = order = 0
+    for s in nodes:
+        k, m = first[s + 1] - first[s], row_ptr[s + 1] - row_ptr[s]
+        entries += k * (m + 1 + m // 8) if has_pivoting else packed_size(m, k)
+        order = max(order, m - k)
+    return entries, order

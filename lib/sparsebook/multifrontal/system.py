@@ -4,12 +4,11 @@ from functools import cached_property
 from time import perf_counter
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.multifrontal.entries import Survey, symmetrized
+from sparsebook.multifrontal.entries import Survey, product, symmetrized
 
 
 class System:
@@ -17,14 +16,23 @@ class System:
 
     def __init__(self, A: MatrixLike) -> None:
         self.started, self.analysis_seconds = perf_counter(), 0.0
-        given = as_matrix(A, square=True, real=True, keep_zeros=True)
-        # The caller may change A afterwards, and refinement must not see that.
-        self.stored = self.matrix = Csc(
-            given.shape, given.ptr.copy(), given.idx.copy(), given.val.copy()
-        )
-        if (given.val == 0).any():
+        self.stored = self.matrix = as_matrix(A, square=True, real=True, keep_zeros=True)
+        if np.count_nonzero(self.stored.val == 0):
             self.matrix = as_matrix(self.stored.to_scipy())
-        self.n = given.shape[0]
+        self.n, self._is_detached = self.stored.shape[0], False
+
+    def detach(self) -> None:
+        """Copy the arrays, since the caller may change A and refinement must not see that.
+
+        This waits until the factorization's workspace is free, to keep the peak of memory low.
+        """
+        if self._is_detached:
+            return
+        given, self._is_detached = self.stored, True
+        self.stored = Csc(given.shape, given.ptr.copy(), given.idx.copy(), given.val.copy())
+        if self.matrix is given:
+            self.matrix = self.stored
+        vars(self).pop("symmetry", None)
 
     @cached_property
     def survey(self) -> Survey:
@@ -33,7 +41,9 @@ class System:
     @cached_property
     def symmetry(self) -> tuple[Csc | None, int, int]:
         """See ``entries.symmetrized``."""
-        return symmetrized(self.matrix)
+        if self.matrix.is_symmetric():
+            return self.matrix, -1, -1
+        return symmetrized(self.matrix, self.survey.diagonal)
 
     def symmetric_matrix(self, caller: str) -> Csc:
         """The matrix, exactly symmetric, or an error that says how to proceed."""
@@ -47,7 +57,7 @@ class System:
                 f"{'lower' if offsets.min() >= 0 else 'upper'} one; pass "
                 "A + A.T - scipy.sparse.diags_array(A.diagonal()), or use lu if A is triangular"
             )
-        A = self._scipy
+        A = self.matrix.to_scipy()
         raise InputError(
             f"{caller} needs a symmetric matrix, but A[{i}, {j}] = {A[i, j]} and "
             f"A[{j}, {i}] = {A[j, i]}; use lu, or pass (A + A.T) / 2"
@@ -55,15 +65,11 @@ class System:
 
     def multiply(self, x: Array, transposed: bool = False) -> Array:
         """A x or Aᵀ x."""
-        return (self._scipy.T if transposed else self._scipy) @ x
+        return product(self.matrix, x, transposed)
 
     def norm(self, transposed: bool = False) -> float:
         """‖A‖∞ or ‖Aᵀ‖∞."""
         return self.survey.one_norm if transposed else self.survey.infinity_norm
-
-    @cached_property
-    def _scipy(self) -> sp.csc_array:
-        return self.matrix.to_scipy()
 
 
 def same_pattern(A: Csc, B: Csc) -> bool:

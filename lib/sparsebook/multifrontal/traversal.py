@@ -16,7 +16,7 @@ from sparsebook.multifrontal.assembly import (
     contribution_size,
     store_delayed,
 )
-from sparsebook.multifrontal.dense.addresses import address, borrowing, reals
+from sparsebook.multifrontal.dense.addresses import address, reals
 from sparsebook.multifrontal.dense.blocks import CLEAR, EXTEND, FIRST_PRODUCT, PACKED, packed_size
 from sparsebook.multifrontal.dense.cholesky import eliminate_cholesky
 from sparsebook.multifrontal.dense.ldlt import eliminate_ldlt, work_size
@@ -45,8 +45,7 @@ from sparsebook.multifrontal.layout import (
 )
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
 def assign_lanes(nodes: Array, parent: Array, fronts: Array) -> None:
     """Choose where each node of a task leaves its contribution."""
     task = nodes[0] + 1
@@ -138,7 +137,7 @@ def _traversal(kind: str) -> Any:
         return layout.FINISHED, len(nodes), flops
 
     traverse.__name__ = traverse.__qualname__ = f"traverse_{kind}"  # symbols must differ
-    return borrowing(kernel(traverse))
+    return kernel(traverse, allocates=False)
 
 
 @inner(allocates=False)

@@ -12,30 +12,27 @@ from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.multifrontal import layout
-from sparsebook.multifrontal.dense.addresses import address, address_table, borrowing, reals
-from sparsebook.multifrontal.dense.blocks import PANEL, packed_sizes
+from sparsebook.multifrontal.dense.addresses import address_table, note_address, reals
+from sparsebook.multifrontal.dense.blocks import PANEL, packed_column
 from sparsebook.multifrontal.dense.vectors import add_multiple, clear, copy, dot
 from sparsebook.multifrontal.engine import Engine
+
+# The columns of the table of blocks.
+_START, _HEIGHT, _WIDTH, _NAME, _OFFSET, _NODE = range(6)
 
 
 @dataclass(frozen=True, eq=False)
 class Triangle:
-    """Block t has the rows ``rows[starts[t]:][:heights[t]]``, of which the first ``widths[t]`` are
-    consecutive and are also its columns. Its values are at ``offsets[t]`` in ``arrays[names[t]]``.
+    """Each row of ``table`` describes a block: its rows are ``rows[start:][:height]``, of which the
+    first ``width`` are consecutive and are also its columns, and its values are at ``offset`` in
+    ``arrays[name]``. ``entries`` are stored on and below the diagonal.
     """
 
     rows: Array
-    starts: Array
-    heights: Array
-    widths: Array
-    names: Array
-    offsets: Array
+    table: Array
     arrays: list[Array]
-
-    @property
-    def entries(self) -> int:
-        """The entries stored on and below the diagonal."""
-        return int(self.widths @ (2 * self.heights - self.widths + 1)) // 2
+    entries: int
+    tallest: int
 
     def forward(self, x: Array) -> None:
         """x = L⁻¹ x in place, for a C-contiguous block of columns."""
@@ -47,8 +44,9 @@ class Triangle:
 
     def to_scipy(self, n: int) -> sp.csc_array:
         """The matrix, without the zeros that pad its blocks."""
-        skipped = np.arange(n) - np.repeat(np.cumsum(self.widths) - self.widths, self.widths)
-        ptr = np.concatenate(([0], np.cumsum(np.repeat(self.heights, self.widths) - skipped)))
+        heights, widths = self.table[:, _HEIGHT], self.table[:, _WIDTH]
+        skipped = np.arange(n) - np.repeat(np.cumsum(widths) - widths, widths)
+        ptr = np.concatenate(([0], np.cumsum(np.repeat(heights, widths) - skipped)))
         idx, val = np.empty(ptr[-1], np.int32), np.empty(ptr[-1])
         _unpack(self._blocks, ptr, idx, val)
         matrix = sp.csc_array((val, idx, ptr), shape=(n, n))
@@ -62,12 +60,14 @@ class Triangle:
 
     @cached_property
     def _blocks(self) -> tuple[Array, ...]:
-        bases = _addresses(self.arrays)
-        return self.rows, self.starts, self.heights, self.widths, self.names, self.offsets, bases
+        bases = address_table(len(self.arrays))
+        for name, array in enumerate(self.arrays):
+            note_address(bases, name, array)
+        return self.rows, self.table, bases
 
     def _substitute(self, for_vector: Any, for_block: Any, x: Array) -> None:
         count = x.shape[1]
-        work = np.empty(count * self.heights.max(initial=0))
+        work = np.empty(count * self.tallest)
         if count == 1:
             for_vector(self._blocks, x.reshape(-1), work)
         elif count > 1:
@@ -77,77 +77,88 @@ class Triangle:
 
 def unpivoted_triangle(engine: Engine, nodes: Array) -> Triangle:
     """The Cholesky factor's columns of ``nodes``, with a block for each packed panel."""
-    analysis, fronts = engine.analysis, engine.fronts
-    k, m = analysis.pivots[nodes], analysis.sizes[nodes]
-    starts, offsets = analysis.row_ptr[nodes], fronts[nodes, layout.OFFSET]
-    if k.max(initial=0) > PANEL:
-        panels = -(-k // PANEL)
-        left = PANEL * (np.arange(panels.sum()) - np.repeat(np.cumsum(panels) - panels, panels))
-        nodes, k, m, starts, offsets = (
-            np.repeat(v, panels) for v in (nodes, k, m, starts, offsets)
-        )
-        starts, offsets = starts + left, offsets + packed_sizes(m, left)
-        k, m = np.minimum(k - left, PANEL), m - left
-    return Triangle(
-        analysis.rows, starts, m, k, fronts[nodes, layout.ARRAY], offsets, engine.arrays
-    )
+    analysis = engine.analysis
+    table = np.empty((len(nodes) + analysis.n // PANEL, _NODE), np.int64)
+    count, entries, tallest = _panels(nodes, engine.fronts, analysis.row_ptr, table)
+    return Triangle(analysis.rows, table[:count], engine.arrays, int(entries), int(tallest))
 
 
 def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
     """One side of a factor numbered as it was eliminated, and the variables in that order."""
     analysis, fronts = engine.analysis, engine.fronts
-    nodes = np.flatnonzero(fronts[:, layout.ELIMINATED])
-    widths = fronts[nodes, layout.ELIMINATED]
-    candidates = widths + fronts[nodes, layout.DELAYED]
-    heights = candidates + (analysis.sizes - analysis.pivots)[nodes]
-    ends = np.cumsum(heights)
-    rows = np.empty(ends[-1] if len(ends) else 0, np.int32)
-    names, offsets = fronts[nodes, layout.ARRAY + side], fronts[nodes, layout.OFFSET + side]
-    triangle = Triangle(rows, ends - heights, heights, widths, names, offsets, engine.arrays)
+    table = np.empty((analysis.nodes, _NODE + 1), np.int64)
+    count, length, entries, tallest = _fronts(fronts, side, analysis.first, analysis.row_ptr, table)
+    rows = np.empty(length, np.int32)
+    triangle = Triangle(rows, table[:count], engine.arrays, int(entries), int(tallest))
     order, position = np.empty(analysis.n, np.int64), np.empty(analysis.n, np.int32)
-    update_ends = analysis.row_ptr[nodes + 1]
-    _renumber(triangle._blocks, candidates, analysis.rows, update_ends, order, position)
+    _renumber(triangle._blocks, fronts, analysis.rows, analysis.row_ptr, order, position)
     return triangle, order
 
 
-def _addresses(arrays: list[Array]) -> Array:
-    table = address_table(len(arrays))
-    for name, array in enumerate(arrays):
-        table[name] = address(array)
-    return table
+@kernel(allocates=False)
+def _panels(nodes: Array, fronts: Array, row_ptr: Array, table: Array) -> tuple[int, int, int]:
+    """Fill the table. Returns its length, the entries and the largest height."""
+    t = entries = tallest = 0
+    for s in nodes:
+        k, m = fronts[s, layout.ELIMINATED], row_ptr[s + 1] - row_ptr[s]
+        entries, tallest = entries + k * (2 * m - k + 1) // 2, max(tallest, m)
+        for left in range(0, k, PANEL):
+            table[t, _START], table[t, _HEIGHT] = row_ptr[s] + left, m - left
+            table[t, _WIDTH], table[t, _NAME] = min(PANEL, k - left), fronts[s, layout.ARRAY]
+            table[t, _OFFSET] = fronts[s, layout.OFFSET] + packed_column(m, left) + left
+            t += 1
+    return t, entries, tallest
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
+def _fronts(
+    fronts: Array, side: int, first: Array, row_ptr: Array, table: Array
+) -> tuple[int, int, int, int]:
+    """As ``_panels``, with a block for each front that has a pivot. Σ height comes second."""
+    t = start = entries = tallest = 0
+    for s in range(len(fronts)):
+        k = fronts[s, layout.ELIMINATED]
+        if k:
+            update = row_ptr[s + 1] - row_ptr[s] - (first[s + 1] - first[s])
+            m = k + fronts[s, layout.DELAYED] + update
+            table[t, _START], table[t, _HEIGHT], table[t, _WIDTH], table[t, _NODE] = start, m, k, s
+            table[t, _NAME] = fronts[s, layout.ARRAY + side]
+            table[t, _OFFSET] = fronts[s, layout.OFFSET + side]
+            entries, tallest = entries + k * (2 * m - k + 1) // 2, max(tallest, m)
+            t, start = t + 1, start + m
+    return t, start, entries, tallest
+
+
+@kernel(allocates=False)
 def _renumber(
     blocks: tuple[Array, ...],
-    candidates: Array,
+    fronts: Array,
     front_rows: Array,
-    update_ends: Array,
+    row_ptr: Array,
     order: Array,
     position: Array,
 ) -> None:
     """Backwards, so that every row below a block has its final number already."""
-    rows, starts, heights, widths, names, offsets, bases = blocks
+    rows, table, bases = blocks
     first = len(order)
-    for t in range(len(widths) - 1, -1, -1):
-        k, m, out = candidates[t], heights[t], at(rows, starts[t])
-        labels = at(reals(bases[names[t]]), offsets[t] - k)
-        first -= widths[t]
+    for t in range(len(table) - 1, -1, -1):
+        s, m, width = table[t, _NODE], table[t, _HEIGHT], table[t, _WIDTH]
+        k, out = width + fronts[s, layout.DELAYED], at(rows, table[t, _START])
+        labels = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET] - k)
+        first -= width
         for i in range(m):
-            label = int(labels[i]) if i < k else front_rows[update_ends[t] - m + i]
-            if i < widths[t]:
+            label = int(labels[i]) if i < k else front_rows[row_ptr[s + 1] - m + i]
+            if i < width:
                 order[first + i], position[label] = label, first + i
             out[i] = position[label]
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
 def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
-    rows, starts, heights, widths, names, offsets, bases = blocks
-    for t in range(len(widths)):
-        k, m, own = widths[t], heights[t], at(rows, starts[t])
-        block, pivots = at(reals(bases[names[t]]), offsets[t]), at(x, own[0])
+    rows, table, bases = blocks
+    for t in range(len(table)):
+        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
+        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, own[0])
         clear(work, m)
         for j in range(k):
             column = at(block, j + j * m)
@@ -157,13 +168,12 @@ def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
             x[own[i]] += work[i]
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
 def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
-    rows, starts, heights, widths, names, offsets, bases = blocks
-    for t in range(len(widths) - 1, -1, -1):
-        k, m, own = widths[t], heights[t], at(rows, starts[t])
-        block, pivots = at(reals(bases[names[t]]), offsets[t]), at(x, own[0])
+    rows, table, bases = blocks
+    for t in range(len(table) - 1, -1, -1):
+        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
+        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, own[0])
         for i in range(k, m):
             work[i] = x[own[i]]
         for j in range(k - 1, -1, -1):
@@ -177,40 +187,37 @@ _RIGHT, _LOWER, _NON_UNIT = blas.RIGHT, blas.LOWER, blas.NON_UNIT
 _PLAIN, _TRANSPOSED = blas.PLAIN, blas.TRANSPOSED
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
 def _forward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> None:
-    rows, starts, heights, widths, names, offsets, bases = blocks
-    for t in range(len(widths)):
-        k, m, own = widths[t], heights[t], at(rows, starts[t])
-        block, pivots = at(reals(bases[names[t]]), offsets[t]), at(x, r * int(own[0]))
+    rows, table, bases = blocks
+    for t in range(len(table)):
+        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
+        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, r * int(own[0]))
         blas.trsm(_RIGHT, _LOWER, _TRANSPOSED, _NON_UNIT, r, k, 1.0, block, m, pivots, r)
         blas.gemm(_PLAIN, _TRANSPOSED, r, m - k, k, 1.0, pivots, r, at(block, k), m, 0.0, work, r)
         for i in range(m - k):
             add_multiple(at(x, r * int(own[k + i])), -1.0, at(work, r * i), r)
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
 def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> None:
-    rows, starts, heights, widths, names, offsets, bases = blocks
-    for t in range(len(widths) - 1, -1, -1):
-        k, m, own = widths[t], heights[t], at(rows, starts[t])
-        block, pivots = at(reals(bases[names[t]]), offsets[t]), at(x, r * int(own[0]))
+    rows, table, bases = blocks
+    for t in range(len(table) - 1, -1, -1):
+        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
+        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, r * int(own[0]))
         for i in range(m - k):
             copy(at(work, r * i), at(x, r * int(own[k + i])), r)
         blas.gemm(_PLAIN, _PLAIN, r, k, m - k, -1.0, work, r, at(block, k), m, 1.0, pivots, r)
         blas.trsm(_RIGHT, _LOWER, _PLAIN, _NON_UNIT, r, k, 1.0, block, m, pivots, r)
 
 
-@borrowing
-@kernel
+@kernel(allocates=False)
 def _unpack(blocks: tuple[Array, ...], ptr: Array, idx: Array, val: Array) -> None:
-    rows, starts, heights, widths, names, offsets, bases = blocks
-    for t in range(len(widths)):
-        m, own = heights[t], at(rows, starts[t])
-        block = at(reals(bases[names[t]]), offsets[t])
-        for j in range(widths[t]):
+    rows, table, bases = blocks
+    for t in range(len(table)):
+        m, own = table[t, _HEIGHT], at(rows, table[t, _START])
+        block = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET])
+        for j in range(table[t, _WIDTH]):
             for i in range(j, m):
                 p = ptr[own[j]] + i - j
                 idx[p], val[p] = own[i], block[i + j * m]

@@ -39,8 +39,8 @@ def compress(graph: Graph) -> tuple[Graph, Array | None]:
 
     Returns the new graph and the new vertex of each old one, or the same graph and ``None``.
     """
-    group, leaders = np.full(graph.n, -1), np.empty(graph.n, np.int64)
-    count = _twins(graph.ptr, graph.idx, np.empty_like(group), group.copy(), group, leaders)
+    key, mark, group, leaders = (np.empty(graph.n, np.int64) for _ in range(4))
+    count = _twins(graph.ptr, graph.idx, key, mark, group, leaders)
     if count >= 0.9 * graph.n:
         return graph, None
     return _contracted(graph, group, np.arange(count + 1), leaders[:count]), group
@@ -61,7 +61,7 @@ def buckets(key: Array, count: int) -> tuple[Array, Array]:
 def inverse(permutation: Array) -> Array:
     """The place of each index in ``permutation``."""
     position = np.empty(len(permutation), np.int64)
-    position[permutation] = np.arange(len(permutation))
+    _invert(permutation, position)
     return position
 
 
@@ -106,7 +106,7 @@ def _twins(ptr: Array, idx: Array, key: Array, mark: Array, group: Array, leader
         total = v
         for p in range(ptr[v], ptr[v + 1]):
             total += idx[p]
-        key[v] = total
+        key[v], mark[v], group[v] = total, -1, -1
     for v in range(n):
         if group[v] >= 0:
             continue
@@ -150,6 +150,22 @@ def _contract(
                 out += mark[h] != g
                 mark[h] = g
         new_ptr[g + 1] = out
+
+
+@kernel
+def _invert(permutation: Array, position: Array) -> None:
+    for k in range(len(permutation)):
+        position[permutation[k]] = k
+
+
+@kernel
+def is_full_envelope(ptr: Array, idx: Array) -> bool:
+    """Whether each row has every entry from its first to the diagonal; the lists are sorted."""
+    envelope = 0
+    for v in range(len(ptr) - 1):
+        if ptr[v] < ptr[v + 1]:
+            envelope += max(v - idx[ptr[v]], 0)
+    return 2 * envelope == len(idx)
 
 
 @kernel

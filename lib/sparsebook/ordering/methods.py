@@ -8,7 +8,7 @@ import numpy as np
 from sparsebook.core.checks import as_choice, as_matrix, as_permutation
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.ordering.graph import Graph, adjacency, compress, expand, quotient
+from sparsebook.ordering.graph import Graph, adjacency, compress, expand, is_full_envelope, quotient
 from sparsebook.ordering.metis import metis
 from sparsebook.ordering.minimum_degree import minimum_degree
 from sparsebook.ordering.multilevel import quick_dissection
@@ -86,7 +86,7 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
         raise InputError(f"matching is used only with {name}='matching'")
     graph, reason = adjacency(A), "as asked"
     group: Array | None
-    if method == "auto" and _is_full_envelope(graph):
+    if method == "auto" and is_full_envelope(graph.ptr, graph.idx):
         method, reason = "natural", "the matrix is a full band, which has no fill"
     if method in ("given", "natural"):
         vertices = np.arange(graph.n) if given is None else given
@@ -101,12 +101,6 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
     if method == "auto":
         return Ordering(graph, group, *_automatic(graph))
     return Ordering(graph, group, elimination_tree(graph, _named(graph, method)), method, reason)
-
-
-def _is_full_envelope(graph: Graph) -> bool:
-    """Whether each row has every entry from its first to the diagonal; the lists are sorted."""
-    rows = (graph.ptr[1:] > graph.ptr[:-1]).nonzero()[0]
-    return bool(2 * np.maximum(rows - graph.idx[graph.ptr[rows]], 0).sum() == len(graph.idx))
 
 
 def _named(graph: Graph, method: str) -> Array:

@@ -7,8 +7,8 @@ joins the two parts.
 import numpy as np
 
 from sparsebook.core.csc import Array
+from sparsebook.core.heap import pop, push
 from sparsebook.core.jit import inner, kernel
-from sparsebook.matching.heap import pop, push
 from sparsebook.ordering.graph import Graph
 
 SEPARATOR = 2

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.ordering.graph import Graph, inverse
+from sparsebook.ordering.graph import Graph
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +29,14 @@ class EliminationTree:
 def elimination_tree(graph: Graph, vertices: Array) -> EliminationTree:
     """The tree for eliminating ``vertices`` in turn, in time nearly linear in the edges."""
     n = graph.n
+    place, last, link = (np.empty(n, np.int32) for _ in range(3))
     parent = np.empty(n, np.int64)
-    _etree(graph.ptr, graph.idx, vertices, _places(vertices), np.empty(n, np.int32), parent)
+    _etree(graph.ptr, graph.idx, vertices, place, link, parent)
     steps, parent, start = postorder(parent, np.arange(n))
     vertices = vertices[steps]
     weight, below = graph.weight[vertices].astype(np.int64), np.zeros(n, np.int64)
-    last, link = np.full(n, -1, np.int32), np.arange(n, dtype=np.int32)
     entries, flops = _column_counts(
-        graph.ptr, graph.idx, vertices, _places(vertices), parent, start, weight, last, link, below
+        graph.ptr, graph.idx, vertices, place, parent, start, weight, last, link, below
     )
     return EliminationTree(vertices, parent, start, weight, below, int(entries), float(flops))
 
@@ -52,15 +52,13 @@ def postorder(parent: Array, siblings: Array) -> tuple[Array, Array, Array]:
     return old, new_parent, start
 
 
-def _places(vertices: Array) -> Array:
-    return inverse(vertices).astype(np.int32)
-
-
 @kernel
 def _etree(
     ptr: Array, idx: Array, vertices: Array, place: Array, ancestor: Array, parent: Array
 ) -> None:
     """parent(j) = min {i > j : L[i, j] ≠ 0}, by Liu's algorithm."""
+    for i in range(len(parent)):
+        place[vertices[i]] = i
     for i in range(len(parent)):
         parent[i], ancestor[i] = -1, i
         v = vertices[i]
@@ -127,6 +125,8 @@ def _column_counts(
     consecutive leaves meet and at i itself. Sums over subtrees then give the counts.
     """
     entries, flops = 0, 0.0
+    for j in range(len(parent)):
+        place[vertices[j]], last[j], link[j] = j, -1, j
     for j in range(len(parent)):
         v = vertices[j]
         count = below[j] - weight[j] * (last[j] >= 0)

@@ -12,14 +12,14 @@ def front_rows(
 ) -> tuple[Array, Array]:
     """``rows`` and ``relative`` of an ``Analysis``; ``vertices[k]`` is in node ``node[k]``."""
     home = np.empty(graph.n, np.int32)
-    home[vertices] = node
     rows, relative = np.empty(row_ptr[-1], np.int32), np.empty(row_ptr[-1], np.int32)
-    cursor, seen = row_ptr.copy(), np.full(len(parent), -1, np.int32)
+    cursor, seen = row_ptr.copy(), np.empty(len(parent), np.int32)
     _climb(
         graph.ptr,
         graph.idx,
         graph.weight,
         vertices,
+        node,
         home,
         parent,
         row_ptr,
@@ -37,6 +37,7 @@ def _climb(
     idx: Array,
     weight: Array,
     vertices: Array,
+    node: Array,
     home: Array,
     parent: Array,
     row_ptr: Array,
@@ -49,6 +50,8 @@ def _climb(
 
     Taking the rows in turn leaves every list sorted, and row i at the end of the parent's list.
     """
+    for k in range(len(vertices)):
+        home[vertices[k]], seen[node[k]] = node[k], -1
     i = 0
     for k in range(len(vertices)):
         v = vertices[k]

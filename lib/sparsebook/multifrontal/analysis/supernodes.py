@@ -21,18 +21,24 @@ def supernodes(tree: EliminationTree, relax: bool) -> tuple[Array, Array, Array,
     Returns the node of each step of ``tree``; the parent, first descendant, pivot count and update
     size of each node; and the peak of the stack.
     """
-    node = np.arange(len(tree.parent))
-    is_fork = 1.1 * (node - tree.start + 1) < (node - tree.start)[tree.parent]
+    n = len(tree.parent)
+    node, merged, is_fork = np.arange(n), np.empty(n, np.int64), np.empty(n, bool)
+    _find_forks(tree.parent, tree.start, is_fork)
     parent, pivots, updates = tree.parent.copy(), tree.weight.copy(), tree.below.copy()
     for padding in (False, True) if relax else (False,):
-        merged = np.empty_like(parent)
         count = _amalgamate(parent, pivots, updates, is_fork, padding, merged)
-        node, parent, updates = merged[node], parent[:count], updates[:count]
+        node, parent = merged[node], parent[:count]
     child_ptr, children = buckets(parent, count)
-    peak = np.zeros(count, np.int64)
-    _sort_children(child_ptr, children, updates * (updates + 1) // 2, peak)
-    old, parent, start = postorder(parent, np.concatenate([children, np.flatnonzero(parent < 0)]))
-    return inverse(old)[node], parent, start, pivots[old], updates[old], int(peak.max(initial=0))
+    stack = _sort_children(child_ptr, children, updates, merged, np.empty(count, np.int64))
+    old, parent, start = postorder(parent, np.concatenate([children, (parent < 0).nonzero()[0]]))
+    return inverse(old)[node], parent, start, pivots[old], updates[old], int(stack)
+
+
+@kernel
+def _find_forks(parent: Array, start: Array, is_fork: Array) -> None:
+    for s in range(len(parent)):
+        p = parent[s]
+        is_fork[s] = p >= 0 and 1.1 * (s - start[s] + 1) < p - start[p]
 
 
 @kernel
@@ -67,9 +73,16 @@ def _amalgamate(
 
 
 @kernel
-def _sort_children(child_ptr: Array, children: Array, update: Array, peak: Array) -> None:
-    """Liu's order: the child whose peak most exceeds what it leaves on the stack goes first."""
+def _sort_children(
+    child_ptr: Array, children: Array, order: Array, update: Array, peak: Array
+) -> int:
+    """Liu's order: the child whose peak most exceeds what it leaves on the stack goes first.
+
+    Returns the highest peak. ``order`` is that of each update, and ``update`` receives its entries.
+    """
+    top = 0
     for s in range(len(peak)):
+        update[s] = order[s] * (order[s] + 1) // 2
         begin, end = child_ptr[s], child_ptr[s + 1]
         gap = end - begin
         while gap > 1:  # Shell's sort, since a node may have most of the tree as its children
@@ -88,3 +101,5 @@ def _sort_children(child_ptr: Array, children: Array, update: Array, peak: Array
             highest = max(highest, stacked + peak[children[q]])
             stacked += update[children[q]]
         peak[s] = max(highest, stacked + update[s])
+        top = max(top, peak[s])
+    return top

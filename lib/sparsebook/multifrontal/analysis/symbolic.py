@@ -1,12 +1,14 @@
 """``analyse`` and its result."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sparsebook.core.checks import as_choice, as_matrix
 from sparsebook.core.csc import Array, MatrixLike
+from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.analysis.rows import front_rows
 from sparsebook.multifrontal.analysis.supernodes import supernodes
 from sparsebook.ordering.graph import buckets, expand, inverse
@@ -91,9 +93,9 @@ class Analysis:
     def padded_entries(self) -> int:
         """``factor_entries`` with the zeros that relaxed supernodes store."""
         k = self.pivots
-        return int((k * self.sizes - k * (k - 1) // 2).sum())
+        return int(k.dot(self.sizes)) - (int(k.dot(k)) - self.n) // 2
 
-    @property
+    @cached_property
     def padded_flops(self) -> float:
         """``flops`` with the work on those zeros."""
         return float(self.work.sum())
@@ -140,14 +142,15 @@ def analyse(
     node, parent, subtree_start, pivots, updates, stack = supernodes(found.tree, relax)
     steps = buckets(node, len(parent))[1]
     vertices = found.tree.vertices[steps]
-    permutation, row_ptr = expand(vertices, found.group), _pointers(pivots + updates)
+    permutation, work = expand(vertices, found.group), np.empty(len(parent))
+    first, row_ptr = np.zeros(len(parent) + 1, np.int64), np.zeros(len(parent) + 1, np.int64)
+    _lay_out(pivots, updates, first, row_ptr, work)
     paired = np.zeros(len(permutation), bool)
     if found.method == "matching":
         weight = found.graph.weight[vertices]
-        paired[_pointers(weight)[:-1]] = weight == 2
+        paired[weight.cumsum() - weight] = weight == 2
     child_ptr, children = buckets(parent, len(parent))
     rows, relative = front_rows(found.graph, vertices, node[steps], parent, row_ptr)
-    k, u = pivots.astype(float), updates.astype(float)
     return Analysis(
         n=len(permutation),
         ordering=found.method,
@@ -157,7 +160,7 @@ def analyse(
         factor_entries=found.tree.factor_entries,
         flops=found.tree.flops,
         stack_entries=stack,
-        first=_pointers(pivots),
+        first=first,
         parent=parent,
         subtree_start=subtree_start,
         child_ptr=child_ptr,
@@ -165,12 +168,15 @@ def analyse(
         row_ptr=row_ptr,
         rows=rows,
         relative=relative,
-        work=k * u * (u + k + 1) + k * (k + 1) * (2 * k + 1) / 6,  # Σ (u + j)² for j = 1..k
+        work=work,
         paired=paired,
     )
 
 
-def _pointers(counts: Array) -> Array:
-    ptr = np.zeros(len(counts) + 1, np.int64)
-    np.cumsum(counts, out=ptr[1:])
-    return ptr
+@kernel
+def _lay_out(pivots: Array, updates: Array, first: Array, row_ptr: Array, work: Array) -> None:
+    for s in range(len(work)):
+        first[s + 1] = first[s] + pivots[s]
+        row_ptr[s + 1] = row_ptr[s] + pivots[s] + updates[s]
+        k, u = float(pivots[s]), float(updates[s])
+        work[s] = k * u * (u + k + 1) + k * (k + 1) * (2 * k + 1) / 6  # Σ (u + j)² for j = 1..k

@@ -12,16 +12,9 @@ from numba.core import cgutils, types
 
 from sparsebook.core.blas import first_entry, native
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import COMPILED
+from sparsebook.core.jit import COMPILED, kernel
 
 _ATOMIC = threading.Lock()
-
-
-def borrowing(dispatcher: Any) -> Any:
-    """Compile without reference counts, which threads would fight over. Forbids allocation."""
-    if COMPILED:
-        dispatcher.targetoptions["_nrt"] = False
-    return dispatcher
 
 
 def address_table(shape: int | tuple[int, int]) -> Array:
@@ -55,6 +48,12 @@ def _emit_load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def address(array: Array) -> Any:
     """Where an array starts. The caller keeps the array alive."""
     return array.ctypes.data if COMPILED else array
+
+
+@kernel(allocates=False)
+def note_address(table: Array, place: int, array: Array) -> None:
+    """Put an array's address in a table, sooner than Python can find it out."""
+    table[place] = address(array)
 
 
 @native(types.CPointer(types.float64), _emit_pointer)

@@ -42,12 +42,6 @@ def packed_size(order: int, columns: int) -> int:
     return packed_column(order, columns - 1) + order if columns else 0
 
 
-def packed_sizes(orders: Array, columns: Array) -> Array:
-    """``packed_size`` of arrays, for Python."""
-    whole = columns - columns % PANEL
-    return orders * columns - whole * (2 * columns - whole - PANEL) // 2
-
-
 @inner
 def chunk_count(operation: int, m: int, n: int, k: int) -> int:
     """How many chunks ``perform`` makes of an operation."""
