@@ -198,12 +198,7 @@ class Lu(Method):
             place = np.empty(system.n, np.int32)
             place[rows] = np.arange(system.n, dtype=np.int32)
             # The rows are left unsorted: the engine does not mind, and the transpose sorts them.
-            matrix = Csc(
-                matrix.shape,
-                matrix.ptr,
-                place.take(matrix.idx),
-                matrix.val,
-            )
+            matrix = Csc(matrix.shape, matrix.ptr, place.take(matrix.idx), matrix.val)
         largest = magnitude(matrix.val)
         tiny = _EPSILON**0.5 * largest if is_static else 0.0
         steps = [f"{matching.objective} matching" if matching else "no matching", words]
