@@ -58,6 +58,10 @@ def test_a_dirty_read_only_matrix_is_cleaned_and_left_unchanged():
     assert all(np.array_equal(getattr(A, name), before[name]) for name in arrays)
 
 
+def test_numpy_scalars_are_choices_too():
+    assert checks.as_choice(np.True_, (False, True), "flag") is True
+
+
 def test_a_clean_matrix_is_not_copied():
     A = sp.csc_array(DENSE)
     assert np.shares_memory(checks.as_matrix(A).val, A.data)

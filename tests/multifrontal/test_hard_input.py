@@ -37,6 +37,25 @@ def test_inertia_survives_twenty_decades_of_scaling(make, seed):
     np.testing.assert_allclose(d * sb.solve(scaled, d * A.sum(axis=1)), 1.0, rtol=1e-8)
 
 
+@pytest.mark.parametrize("scaling", [None, "ruiz", "bunch", "auction", "approximate"])
+def test_no_scaling_makes_a_sound_pivot_zero(scaling):
+    rng = np.random.default_rng(0)
+    for _ in range(12):
+        A = np.triu(rng.integers(-3, 4, (5, 5)) * (rng.random((5, 5)) < 0.6))
+        A, d = A + A.T, 10.0 ** rng.integers(-10, 11, 5)
+        if abs(np.linalg.det(A)) > 0.5:
+            assert sb.ldlt(A * np.outer(d, d), scaling=scaling).inertia == inertia(A)
+    A = [
+        [0, 2, 0, 0, 3],
+        [2, 0, 0, -1, -1],
+        [0, 0, -2, -1, -3],
+        [0, -1, -1, 0, 0],
+        [3, -1, -3, 0, 1],
+    ]
+    d = 10.0 ** np.array([-5, 10, -5, -7, -6])
+    assert sb.ldlt(A * np.outer(d, d), scaling=scaling).inertia == (2, 3, 0)
+
+
 @pytest.mark.parametrize("kind", MAKERS)
 def test_untidy_storage_changes_nothing(kind):
     A = sp.coo_array(MAKERS[kind](np.random.default_rng(0), 10))

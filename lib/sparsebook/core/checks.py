@@ -84,6 +84,7 @@ def as_permutation(values: Any, n: int, name: str) -> Array:
 
 def as_choice(value: Any, choices: Collection[T], name: str) -> T:
     """One of ``choices``; the error suggests the nearest."""
+    value = value.item() if isinstance(value, np.generic) else value
     for choice in choices:
         if isinstance(value, type(choice)) and value == choice:
             return choice

@@ -1,6 +1,7 @@
 """The three factorizations, each as its checked options and the steps that lead to the engine."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ import numpy as np
 
 from sparsebook.core.checks import as_choice, as_number, as_threads
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.errors import InputError
+from sparsebook.core.errors import InputError, LimitError
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.multifrontal.decomposition import Decomposition
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
 
 _MOSTLY = 0.75
+_HIDDEN_SCALE = 100.0  # a smaller factor on one line cannot turn a sound pivot into a zero one
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -160,7 +162,7 @@ class Ldlt(Method):
         scaling, words = symmetric_scaling(matrix, system.survey.diagonal, self.scaling)
         if scaling is not None:
             matrix = scaled(matrix, scaling.row, scaling.col)
-        if scaling is None or scaling.method not in ("diagonal", "hungarian"):
+        if not _reveals_rank(scaling):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
@@ -172,6 +174,20 @@ class Ldlt(Method):
         # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
         weak = np.abs(system.survey.diagonal) * scaling.row * scaling.row < threshold
         return replace(prepared, needs_pairs=int(weak.sum()) > _MOSTLY * system.n)
+
+    def finish(self, system: System, prepared: Prepared, analysis: Analysis | None) -> Factor:
+        """Equal row maxima can hide a bad scaling, under which a sound pivot looks like zero."""
+        factor = super().finish(system, prepared, analysis)
+        if factor.rank == system.n or _reveals_rank(prepared.scaling):
+            return factor
+        exact = symmetric_scaling(prepared.sides[0], system.survey.diagonal, "hungarian")[0]
+        if exact is None or exact.method != "hungarian" or exact.row.max() < _HIDDEN_SCALE:
+            return factor
+        safer = replace(self, scaling="hungarian", why="the requested scaling hid a pivot")
+        with suppress(LimitError):
+            second = Method.finish(safer, system, safer.prepare(system), factor.analysis)
+            return second if second.rank > factor.rank else factor
+        return factor
 
 
 @dataclass(frozen=True)
@@ -206,6 +222,11 @@ class Lu(Method):
         return Prepared(
             "lu", sides, steps, scaling, matching, threshold, tiny, largest, matched_rows=rows
         )
+
+
+def _reveals_rank(scaling: Scaling | None) -> bool:
+    """Whether the scaled matrix is the same, more or less, for A and for any D A D."""
+    return scaling is not None and scaling.method in ("diagonal", "hungarian")
 
 
 def check_analysis(analysis: Any, ordering: Any, n: int) -> None:

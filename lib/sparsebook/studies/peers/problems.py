@@ -9,6 +9,7 @@ from sparsebook.data import gallery
 from sparsebook.studies.matrices import Problem, obtain
 
 _FAMILIES: dict[str, Callable[[int, int], sp.csc_array]] = {
+    "line": lambda size, seed: gallery.laplacian(size),
     "square": lambda size, seed: gallery.laplacian((size, size)),
     "cube": lambda size, seed: gallery.laplacian((size,) * 3),
     "brick": lambda size, seed: gallery.laplacian((size,) * 3, stencil="box", unknowns=3),
@@ -55,9 +56,9 @@ SETS = {
         _UNSYMMETRIC + _names("HB/gemat11, convection 14, convection 30, channel 300"),
     ),
     "small": (
-        _names("square 16, square 32, cube 10, channel 32, uneven 10, cvxqp 600"),
+        _names("square 16, square 32, cube 10, channel 32, uneven 10, control 22"),
         _names("""HB/1138_bus, HB/bcsstk09, HB/bcsstm10, VDOL/spaceStation_5, HB/west0989,
-            HB/orsirr_1, Rajat/rajat04, vanHeukelum/cage8, square 32, channel 32"""),
+            HB/orsirr_1, Rajat/rajat04, vanHeukelum/cage8, square 32, channel 32, line 1000"""),
     ),
     "ordering": (_names("square 100, cube 20, cvxqp 1500"), _DEFINITE + _INDEFINITE + _UNSYMMETRIC),
 }  # fmt: skip

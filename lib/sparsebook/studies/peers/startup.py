@@ -12,7 +12,7 @@ from sparsebook.studies import Study
 
 _MATRICES = {
     "positive definite": "sb.gallery.laplacian((32, 32))",
-    "indefinite": "sb.gallery.cvxqp(600)",
+    "indefinite": "sb.gallery.control(22)",
     "unsymmetric": "sb.gallery.scrambled(sb.gallery.convection_diffusion((32, 32)))",
 }
 _SOLVE = """
