@@ -65,7 +65,8 @@ def _speed(heats: pd.DataFrame) -> Iterator[Claim]:
     def against(race: str, threads: int, *peers: str) -> pd.Series:
         needed = peers or [label.split()[0] for label in RACES[race].entrants]
         present = {label.split()[0] for label in times(heats, race, threads)}
-        return ratios(heats, race, threads, *peers) if present >= set(needed) else pd.Series()
+        is_full = present >= set(needed) and (heats.source == "collection").any()
+        return ratios(heats, race, threads, *peers) if is_full else pd.Series()
 
     for race, threads, peers, bound in _TARGETS:
         rival = " and ".join(peers) if peers else "the fastest peer"

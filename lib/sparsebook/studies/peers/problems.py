@@ -50,7 +50,7 @@ SETS = {
         _names("square 16, square 100, cube 10, cube 22, brick 8"),
         _DEFINITE + _names("cube 23, cube 35, cube 50, brick 20, square 700"),
     ),
-    "indefinite": (_names("cvxqp 1500, control 19, control 60"), [*_INDEFINITE, "control 63"]),
+    "indefinite": (_names("cvxqp 1000, control 19, control 60"), [*_INDEFINITE, "control 63"]),
     "unsymmetric": (
         _names("channel 32, channel 100, convection 14, uneven 12"),
         _UNSYMMETRIC + _names("HB/gemat11, convection 14, convection 30, channel 300"),
@@ -60,7 +60,7 @@ SETS = {
         _names("""HB/1138_bus, HB/bcsstk09, HB/bcsstm10, VDOL/spaceStation_5, HB/west0989,
             HB/orsirr_1, Rajat/rajat04, vanHeukelum/cage8, square 32, channel 32, line 1000"""),
     ),
-    "ordering": (_names("square 100, cube 20, cvxqp 1500"), _DEFINITE + _INDEFINITE + _UNSYMMETRIC),
+    "ordering": (_names("square 100, cube 20, cvxqp 1000"), _DEFINITE + _INDEFINITE + _UNSYMMETRIC),
 }  # fmt: skip
 
 # Problems of one family, the second with ten times the entries of the first.

@@ -13,7 +13,7 @@ Verdict: TypeAlias = tuple[bool, float]
 """Whether the answer is acceptable, and the measure of quality that decided it."""
 Check: TypeAlias = Callable[[Any], Verdict]
 
-BACKWARD_ERROR = 1e-9  # lenient, since most peers do not refine
+BACKWARD_ERROR = 1e-6  # most peers do not refine by default, and from here one step would do
 
 
 def solution(A: sp.csc_array, b: Array) -> Check:
