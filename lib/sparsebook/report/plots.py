@@ -146,4 +146,5 @@ def render(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
     figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
+    figure.set_layout_engine("none")  # laying out costs more than drawing, and once is enough
     return buffer.getvalue()

@@ -5,7 +5,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from copy import deepcopy
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +19,7 @@ from ipykernel.kernelspec import write_kernel_spec
 
 from sparsebook.core.errors import InputError
 from sparsebook.core.files import replacing
+from sparsebook.core.machine import core_count
 from sparsebook.report import pages, store
 from sparsebook.studies.notebooks import assign_parameters
 from sparsebook.studies.study import study_module
@@ -52,13 +57,19 @@ def redraw(paths: Sequence[Path], profile: str, root: Path) -> None:
             f"there are no stored results to draw in {root / 'results' / profile}; "
             "run the notebooks first, or choose another --profile or --out"
         )
-    for folder in folders:
-        run, module = store.read_run(folder), study_module(folder.name, "figures")
-        names = [item["name"] for item in run.items("figure") if hasattr(module, item["name"])]
-        figures = {name: getattr(module, name)(run.tables()) for name in names}
-        store.write_figures(run.folder(root, "figures"), figures)
-        store.write_latex(folder, run)
-        _say(f"{folder.name}: drew {len(names)} of {len(run.items('figure'))} figures")
+    with ProcessPoolExecutor(min(core_count(), len(folders)), get_context("spawn")) as pool:
+        for message in pool.map(partial(_redraw, root), folders):
+            _say(message)
+
+
+def _redraw(root: Path, folder: Path) -> str:
+    run, module = store.read_run(folder), study_module(folder.name, "figures")
+    names = [item["name"] for item in run.items("figure") if hasattr(module, item["name"])]
+    tables = run.tables()
+    figures = {name: getattr(module, name)(deepcopy(tables)) for name in names}
+    store.write_figures(run.folder(root, "figures"), figures)
+    store.write_latex(folder, run)
+    return f"{folder.name}: drew {len(names)} of {len(run.items('figure'))} figures"
 
 
 def write_report(root: Path, profile: str) -> Path:
