@@ -61,6 +61,11 @@ def plan(study: Study, shapes: Any, counts: Any) -> tuple[list[Shape], list[int]
     )
 
 
+def tabled_shape(shapes: Sequence[Shape]) -> Shape:
+    """The size for Tables 6.4, 6.5 and 6.7: the thesis's if it is run, or else the largest."""
+    return (300, 400) if (300, 400) in shapes else shapes[-1]
+
+
 def runs(
     study: Study, ranks: Ranks, shapes: Sequence[Shape], counts: Sequence[int]
 ) -> pd.DataFrame:
