@@ -13,7 +13,7 @@ def verdicts(tables: Tables) -> list[Claim]:
 
 def _balance(tables: Tables) -> list[Claim]:
     example = tables["figure3"]
-    top = tables["table1"].query("ordering == 'spectral' and source == 'collection'")
+    top = tables["table1"].query("ordering == 'spectral' and source != 'unavailable'")
     top = top[top["matrix"].str.startswith("BCSSTK")]
     uneven = abs(top["left_nodes"] - top["right_nodes"]) / (top["left_nodes"] + top["right_nodes"])
     worse = abs(top["left_work"] - top["right_work"]) / 100 > uneven
