@@ -5,6 +5,7 @@ import ipaddress
 import os
 import pickle
 import warnings
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -18,6 +19,17 @@ from sparsebook.distributed import Each, RankError
 
 def test_all_engines_form_one_communicator(cluster):
     assert cluster.run(lambda comm: (comm.rank, comm.allreduce(1))) == [(r, 16) for r in range(16)]
+
+
+def test_killed_engines_can_leave_no_shared_memory_behind(cluster):
+    def segments(comm):
+        with Path("/proc/self/maps").open() as maps:
+            return [line.strip() for line in maps if "/mpich_shm_" in line]
+
+    own = cluster.run(segments)[0]
+    if not own:
+        pytest.skip("this MPI has no such segment")
+    assert all(line.endswith("(deleted)") for line in own)
 
 
 def test_first_is_a_communicator_of_its_own_and_closes_nothing(cluster):

@@ -4,11 +4,12 @@ import faulthandler
 import io
 import os
 import pickle
+import re
 import socket
 import sys
 import traceback
 import warnings
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -134,10 +135,24 @@ def _dumps_if_possible(value: Any) -> bytes:
         return b""
 
 
+def _unlink_shared_memory(world: Comm) -> None:
+    """Drop the name of MPICH's segment once all ranks have it, so that it ends with them.
+
+    MPICH does so only in ``MPI_Finalize``, which killed ranks never reach. The name derives from
+    the launcher's process id, so a segment that is left stops a later launcher with that id.
+    """
+    world.Barrier()
+    with suppress(OSError):
+        maps = Path("/proc/self/maps").read_text(errors="replace")
+        for name in set(re.findall(r"/dev/shm/mpich_shm_\w+$", maps, re.MULTILINE)):
+            Path(name).unlink(missing_ok=True)
+
+
 def serve(folder: Path, keeper: int) -> None:
     """Become an engine of the local controller whose files are in ``folder``."""
     os.environ.update(psutil.Process(keeper).environ() | dict(os.environ))
     world = mpi().COMM_WORLD
+    _unlink_shared_memory(world)
     with (folder / f"rank-{world.rank}.log").open("ab") as log:
         os.dup2(log.fileno(), 2)
     faulthandler.enable(os.fdopen(os.dup(2), "w"), all_threads=False)
