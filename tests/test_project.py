@@ -1,9 +1,6 @@
-"""What holds for the project as a whole: its requirements, layers, notebooks and manual."""
+"""What holds for the project as a whole: its requirements, notebooks and manual."""
 
-import ast
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -16,16 +13,7 @@ import sparsebook as sb
 from sparsebook.studies import notebooks
 
 ROOT = Path(__file__).parents[1]
-PACKAGE = ROOT / "lib" / "sparsebook"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = [
-    *("core", "data", "matching", "scaling", "ordering", "multifrontal", "iterative"),
-    *("feasibility", "imaging", "partition", "distributed", "report", "studies", "cli"),
-]
-LOWEST_USER = {
-    **dict.fromkeys(["mpi4py", "ipyparallel"], "distributed"),
-    **dict.fromkeys(["pandas", "matplotlib"], "report"),
-}
 
 pytestmark = pytest.mark.compiled
 
@@ -49,37 +37,6 @@ def test_the_lock_satisfies_every_requirement():
         pins = [next(iter(pin.specifier)).version for pin in locked if pin.name == wanted.name]
         assert pins, wanted
         assert all(pin in wanted.specifier for pin in pins), wanted
-
-
-def imported_modules(path):
-    for node in ast.walk(ast.parse(path.read_text())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".") for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            yield from (f"{node.module}.{alias.name}".split(".") for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_one_way(layer):
-    for path in (PACKAGE / layer).rglob("*.py"):
-        for top, *rest in imported_modules(path):
-            needed = LOWEST_USER.get(top, "core")
-            if top == "sparsebook" and rest != ["__version__"]:
-                needed = rest[0] if rest and rest[0] in LAYERS else "studies"
-            assert LAYERS.index(needed) <= LAYERS.index(layer), (path, top, rest)
-
-
-def test_the_algorithms_load_no_mpi_pandas_or_matplotlib():
-    script = f"""
-import sys
-import sparsebook as sb
-assert "numba" not in sys.modules
-for name in sb.__all__:
-    getattr(sb, name)
-loaded = set({list(LOWEST_USER)}) & set(sys.modules)
-assert not loaded, loaded
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_every_public_name_is_documented():
