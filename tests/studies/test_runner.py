@@ -120,7 +120,7 @@ def test_cases_resume_only_with_the_same_arguments_context_and_code(tmp_path, mo
     assert [resumed(ones), resumed(ones), resumed(other)] == [False, True, False]
     assert not resumed(ones, context=1)
     assert not resumed(ones, fresh=True)
-    monkeypatch.setattr(cases, "_code_digest", lambda study: "edited")
+    monkeypatch.setattr(cases, "_code_digest", lambda: "edited")
     assert not resumed(ones)
 
 

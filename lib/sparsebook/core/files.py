@@ -1,14 +1,22 @@
-"""Where caches live, and how a file is replaced without ever being seen half written."""
+"""Paths: the user's, the caches', and those of files that must never be seen half written."""
 
 import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
 from sparsebook.core.errors import InputError
+
+
+def as_path(path: Any) -> Path:
+    """A file's path, with ~ expanded."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be a string or a path, not {type(path).__name__}")
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's refuses the name ~draft.mtx)
 
 
 def cache_directory(kind: str) -> Path:

@@ -58,6 +58,15 @@ def new_figure(
     return figure, axes
 
 
+def panels(count: int, most: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
+    """A figure and a flat array of ``count`` axes, at least one, in rows of at most ``most``."""
+    count = max(count, 1)
+    figure, grid = new_figure(-(-count // most), min(count, most), size, squeeze=False, **options)
+    for ax in grid.flat[count:]:
+        ax.remove()
+    return figure, grid.flat[:count]
+
+
 def curve(ax: Axes, x: Any, y: Any, basis: Any = "measured", **style: Any) -> None:
     """A line that shows where each point comes from: ``basis`` is one for all, or one for each.
 
@@ -79,6 +88,18 @@ def basis_legend(ax: Axes, *bases: str) -> None:
     """Add the named bases to the entries of the next legend of ``ax``."""
     for basis in bases:
         ax.plot([], [], color=GREY, markersize=4.5, label=basis, **_BASES[basis])
+
+
+def shared_legend(ax: Axes, columns: int, place: str = "lower center") -> None:
+    """The legend of ``ax`` as that of its whole figure, outside the panels."""
+    style: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": "small"}
+    ax.figure.legend(*ax.get_legend_handles_labels(), loc=f"outside {place}", **style)
+
+
+def log_axis(ax: Axes, side: str, base: int = 2) -> None:
+    """Make the "x" or the "y" axis logarithmic, with plain labels."""
+    getattr(ax, f"set_{side}scale")("log", base=base)
+    plain_log_axis(getattr(ax, f"{side}axis"))
 
 
 def plain_log_axis(axis: Any) -> None:
@@ -107,8 +128,7 @@ def performance_profile(
         dashes = ("-", "--", "-.")[k % 3]
         ax.step(steps, share, where="post", color=colour(method), linestyle=dashes, label=label)
     if limit > 5:
-        ax.set_xscale("log", base=2 if limit <= 256 else 10)
-        plain_log_axis(ax.xaxis)
+        log_axis(ax, "x", 2 if limit <= 256 else 10)
     ax.set(xlim=(1, limit), ylim=(0, 1.02))
     ax.set(xlabel="τ, ratio to the best", ylabel=f"share of {len(costs)} problems within τ")
     ax.legend(loc="lower right", fontsize="small")

@@ -35,11 +35,9 @@ class CaseCache:
         self.computed = self.resumed = 0
 
     def call(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        module = function.__module__.split(".")
-        if module[0] != "sparsebook" or "<" in function.__qualname__:
+        if not function.__module__.startswith("sparsebook.") or "<" in function.__qualname__:
             return function(*args, **kwargs)  # its code or its closure is not in the key
-        code = _code_digest(module[2] if module[1] == "studies" else "")
-        key = repr(_describe((self._context, code, function, args, kwargs)))
+        key = repr(_describe((self._context, _code_digest(), function, args, kwargs)))
         if " at 0x" in key:  # an argument that has no value apart from its address
             return function(*args, **kwargs)
         path = cache_directory("cases") / hashlib.sha256(key.encode()).hexdigest()
@@ -59,13 +57,11 @@ class CaseCache:
 
 
 @functools.cache
-def _code_digest(study: str) -> str:
-    """A digest of the files that can change a study's cases; what only shows them is left out."""
+def _code_digest() -> str:
+    """A digest of the files that can change a case; what only shows results is left out."""
     digest = hashlib.sha256()
     for path in sorted([*_PACKAGE.rglob("*.py"), *_PACKAGE.rglob("*.csv")]):
-        top, *rest = path.relative_to(_PACKAGE).parts
-        other_study = top == "studies" and len(rest) > 1 and rest[0] != study
-        if not (other_study or top == "cli" or path.stem.endswith(("figures", "claims"))):
+        if not path.stem.endswith(("figures", "claims")):
             digest.update(path.read_bytes())
     return digest.hexdigest()
 
