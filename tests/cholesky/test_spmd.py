@@ -117,7 +117,7 @@ def test_not_positive_definite_on_every_rank_at_the_first_bad_pivot(pivot):
     ("parts", "options", "message"),
     [
         ([GRID, np.diag([np.nan] + [0.0] * 19)], {}, r"rank 1's part\[0, 0\] is nan"),
-        ([GRID, np.eye(3)], {}, "rank 1's of order 3"),
+        ([GRID, np.eye(3)], {}, r"ranks 0 and 1 differ in the shape.*\(3, 3\)"),
         ([sp.tril(GRID), 0 * GRID], {}, "symmetric|triangle"),
         ([GRID, 1j * GRID], {}, "complex"),
         ([GRID] * 2, {"ordering": "best"}, "ordering"),

@@ -6,6 +6,8 @@ import threading
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 
+import numpy as np
+
 PATIENCE = 300
 
 
@@ -52,6 +54,12 @@ class ThreadComm:
             self.world.next_slot("send", (self.rank, peer)).set_result(pickle.dumps(value))
         slots = [self.world.next_slot("receive", (peer, self.rank)) for peer in range(self.size)]
         return [pickle.loads(slot.result(PATIENCE)) for slot in slots]
+
+    def Alltoallv(self, outgoing, incoming):
+        (values, counts), (buffer, due) = outgoing, incoming
+        pieces = self.alltoall(np.split(values, np.cumsum(counts)[:-1]))
+        assert [len(piece) for piece in pieces] == due
+        buffer[:] = np.concatenate(pieces)
 
     def allgather(self, value):
         return self.alltoall([value] * self.size)

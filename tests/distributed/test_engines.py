@@ -4,6 +4,7 @@ import gc
 import ipaddress
 import os
 import pickle
+import sys
 import warnings
 from pathlib import Path
 
@@ -15,6 +16,8 @@ import threadpoolctl
 import sparsebook as sb
 from sparsebook.core.machine import core_count
 from sparsebook.distributed import Each, RankError
+from sparsebook.distributed.engine import Identity
+from sparsebook.distributed.pool import deal_cores
 
 
 def test_all_engines_form_one_communicator(cluster):
@@ -111,6 +114,22 @@ def test_each_rank_has_one_blas_thread(cluster):
         return {library["num_threads"] for library in threadpoolctl.threadpool_info()}
 
     assert cluster.first(2).run(threads) == [{1}, {1}]
+
+
+@pytest.mark.skipif(sys.platform != "linux" or core_count() < 2, reason="needs cores to choose")
+def test_ranks_split_the_cores_for_one_call_only(cluster):
+    def cores(comm):
+        return os.sched_getaffinity(0)
+
+    first, second = cluster.first(2).run(cores)
+    assert not first & second
+    assert [first | second] == cluster.first(1).run(cores) == [os.sched_getaffinity(0)]
+
+
+def test_cores_are_dealt_only_among_rivals_that_have_enough():
+    places = [("a", {0, 1, 2})] * 2 + [("b", {0, 1})] * 3 + [("c", {0}), ("c", {1, 2})]
+    identities = [Identity(0, 7, host, 0, frozenset(cores)) for host, cores in places]
+    assert deal_cores(identities) == [{0, 2}, {1}, {0, 1}, {0, 1}, {0, 1}, {0}, {1, 2}]
 
 
 def test_every_socket_is_on_loopback(cluster):

@@ -1,3 +1,5 @@
+from contextlib import closing
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -6,17 +8,19 @@ import sparsebook as sb
 from sparsebook.distributed import Each, Network
 from sparsebook.distributed.collective import together
 from sparsebook.distributed.cost import Stopwatch, Traffic, model_error
-from sparsebook.distributed.exchange import Exchange
+from sparsebook.distributed.exchange import Exchange, route
 
 
 def fold_then_expand(comm, indices, owners, values, operation):
-    with Exchange(comm, indices, owners) as exchange:
+    with closing(Exchange.of_owners(comm, indices, owners)) as exchange:
         vector = values.copy()
-        exchange.start_fold(vector)
-        vector[~exchange.owned] = np.nan  # what was posted no longer depends on the vector
-        exchange.finish_fold(vector, operation)
-        exchange.expand(vector)
-        return vector, exchange.sent, exchange.fold_traffic + exchange.expand_traffic
+        exchange.fold(vector, maximum=operation == "max")
+        posted = vector.copy()
+        exchange.start_expand(posted)
+        posted[:] = np.nan  # what was posted no longer depends on the vector
+        exchange.finish_expand(vector)
+        counted = exchange.folded + exchange.expanded
+        return vector, counted, exchange.fold_traffic + exchange.expand_traffic
 
 
 @pytest.mark.parametrize("size", [1, 2, 5])
@@ -40,7 +44,17 @@ def test_fold_and_expand_give_every_copy_the_total(cluster, size, operation):
 
 def test_an_owner_without_a_slot_is_refused_on_every_rank(cluster):
     with pytest.raises(sb.InputError, match="rank 1 for the owner of index 8"):
-        cluster.first(2).run(Exchange, Each([[8], [9]]), [1])
+        cluster.first(2).run(Exchange.of_owners, Each(np.array([[8], [9]])), np.array([1]))
+
+
+def test_route_keeps_fields_together_and_senders_in_order(cluster):
+    def send(comm):
+        values = 10 * comm.rank + np.arange(3)
+        return [field.tolist() for field in route(comm, np.array([2, 0, 2]), values, values / 2)]
+
+    first, second, third = cluster.first(3).run(send)
+    assert (first, second) == ([[1, 11, 21], [0.5, 5.5, 10.5]], [[], []])
+    assert third == [[0, 2, 10, 12, 20, 22], [0, 1, 5, 6, 10, 11]]
 
 
 def test_together_spreads_an_error(cluster):

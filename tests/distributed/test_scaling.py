@@ -11,9 +11,10 @@ from scaling.oracles import sample, symmetric_sample
 
 import sparsebook as sb
 from sparsebook.core.checks import as_matrix
-from sparsebook.distributed import Each, Network, owners, scale_triplets
+from sparsebook.distributed import Each, Network, scale_triplets
 from sparsebook.distributed.local import find_mpiexec, mpi_settings
-from sparsebook.distributed.triplets import localise
+from sparsebook.distributed.scaling import owners
+from sparsebook.distributed.scaling.triplets import localise
 from sparsebook.partition.metrics import line_traffic
 
 
@@ -107,6 +108,18 @@ def test_bad_input_on_one_rank_raises_on_all(cluster, second, message):
 
     own = Each([((3, 3), [0], [2], [1.0]), second, ((3, 3), [], [], [])])
     assert [message in text for text in cluster.first(3).run(attempt, own)] == [True] * 3
+
+
+def test_a_message_that_the_caller_has_under_way_is_left_alone(cluster):
+    def work(comm):
+        mine, theirs = np.array([7.0 + comm.rank]), np.zeros(1)
+        sending = comm.Isend(mine, 1 - comm.rank)
+        s = scale_triplets(comm, (1, 2), [0], [comm.rank], [4.0])
+        comm.Recv(theirs, 1 - comm.rank)
+        sending.Wait()
+        return s.row[0], theirs[0]
+
+    assert cluster.first(2).run(work) == [(0.5, 8.0), (0.5, 7.0)]
 
 
 def test_bad_distribution(cluster):

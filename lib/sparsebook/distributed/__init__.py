@@ -8,7 +8,7 @@ _PUBLIC = {
     "launch": ["engines"],
     "pool": ["RankError"],
     "ranks": ["Each", "Ranks"],
-    "scaling": ["scale_triplets"],
+    "scaling.spmd": ["scale_triplets"],
     "surrogate.spmd": ["feasible_point_spmd"],
 }
 _EXPORTS = {name: f"{__name__}.{home}" for home, names in _PUBLIC.items() for name in names}

@@ -9,7 +9,8 @@ import socket
 import sys
 import traceback
 import warnings
-from contextlib import redirect_stdout, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -52,12 +53,13 @@ class Key:
 class Request:
     """What a call needs besides its function and arguments.
 
-    ``context`` and ``size`` name the communicator. The value is kept under ``keep`` if that is
-    set, and the values named in ``garbage`` are dropped first.
+    ``context`` and ``size`` name the communicator, and the call runs on ``cores``. The value is
+    kept under ``keep`` if that is set, and the values named in ``garbage`` are dropped first.
     """
 
     context: str
     size: int
+    cores: frozenset[int]
     keep: str | None
     garbage: list[str]
     path: list[str]
@@ -93,13 +95,28 @@ def execute(request: Request, common: bytes, own: bytes) -> Reply:
     with warnings.catch_warnings(record=True) as caught, redirect_stdout(printed):
         warnings.simplefilter("default")
         try:
-            reply.value = dumps(_evaluate(request, common, own))
+            with _running_on(request.cores):
+                reply.value = dumps(_evaluate(request, common, own))
         except BaseException as error:
             reply.traceback = "".join(traceback.format_exception(error))
             reply.error = _dumps_if_possible(error)
     reply.printed = printed.getvalue()
     reply.warnings = [_dumps_if_possible(warning.message) for warning in caught]
     return reply
+
+
+@contextmanager
+def _running_on(cores: frozenset[int]) -> Iterator[None]:
+    """Keep this thread on ``cores``, where the system offers that."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    before = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, cores & before or before)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, before)
 
 
 def _evaluate(request: Request, common: bytes, own: bytes) -> Any:

@@ -1,10 +1,11 @@
-"""Expand and fold: the point-to-point communication of a distributed sparse product.
+"""How data moves between ranks: records once, and the entries of a vector in every step.
 
 Each entry of a vector has one owner, and copies on the other ranks that use it. An expand sends
 the owner's value to the copies; a fold combines the copies into the owner's value.
 """
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,76 +15,81 @@ from sparsebook.core.jit import kernel
 from sparsebook.distributed.collective import Comm, mpi, together
 from sparsebook.distributed.cost import Traffic
 
-_IS_MAXIMUM = {"sum": False, "max": True}
+
+def by_rank(ranks: Array, size: int) -> list[Array]:
+    """For each of ``size`` ranks, the places where it stands in ``ranks``, ascending."""
+    narrow = ranks.astype(np.min_scalar_type(size))  # which NumPy sorts by radix
+    ends = np.bincount(narrow, minlength=size).cumsum()
+    return np.split(np.argsort(narrow, kind="stable"), ends[:-1])
+
+
+def route(comm: Comm, destination: Array, *fields: Array) -> list[Array]:
+    """Send item k of each field to rank ``destination[k]``; returns what came, in rank order."""
+    leaving = by_rank(destination, comm.size)
+    order, counts = np.concatenate(leaving), [len(items) for items in leaving]
+    due = comm.alltoall(counts)
+    arrived = [np.empty(sum(due), field.dtype) for field in fields]
+    for field, buffer in zip(fields, arrived, strict=True):
+        comm.Alltoallv([field[order], counts], [buffer, due])
+    return arrived
 
 
 class _Side:
-    """The slots that one rank has in common with each other rank, and a buffer for them."""
+    """The slots that one rank has in common with each of its partners, and a buffer for them."""
 
-    def __init__(self, comm: Comm, slots: Array, counts: Array, tag: int) -> None:
-        self.slots = np.ascontiguousarray(slots, np.int64)
-        self.buffer = np.zeros(len(slots))
-        pieces = np.split(self.buffer, np.cumsum(counts)[:-1])
-        partners = [(piece, rank) for rank, piece in enumerate(pieces) if len(piece)]
-        self.sends = [comm.Send_init(piece, rank, tag) for piece, rank in partners]
-        self.receives = [comm.Recv_init(piece, rank, tag) for piece, rank in partners]
-        self.traffic = Traffic(len(partners), sum(len(piece) for piece, _ in partners))
+    def __init__(self, comm: Comm, slots: Mapping[int, Array]) -> None:
+        self.slots = np.concatenate([np.empty(0, np.int64), *slots.values()])
+        self.buffer = np.zeros(len(self.slots))
+        pieces = np.split(self.buffer, np.cumsum([len(own) for own in slots.values()], dtype=int))
+        messages = list(zip(pieces, slots, strict=False))
+        self.sends = [comm.Send_init(piece, rank) for piece, rank in messages]
+        self.receives = [comm.Recv_init(piece, rank) for piece, rank in messages]
+        self.traffic = Traffic(len(slots), len(self.slots))
 
 
 class Exchange:
-    """The expand and the fold of one distributed float64 vector. Creating it is collective.
+    """The expand and the fold of one distributed float64 vector, on a private communicator.
 
-    Parameters
-    ----------
-    comm : mpi4py communicator
-    indices : array of int
-        The global index of each slot of this rank's vector; distinct, in any order.
-    owners : array of int
-        The rank that owns each. An owner must have a slot for the index.
-    tag : int
-        Exchanges that are under way at the same time need different tags.
+    ``shared[r]`` are the slots of the values that rank r copies from this one, and ``copies[r]``
+    the slots of those that this rank copies from r. Both ranks list them in the same order.
 
     Attributes
     ----------
-    owned : array of bool
-        The slots that this rank owns.
     expand_traffic, fold_traffic : Traffic
         What this rank sends in one expand, and in one fold.
+    expanded, folded : Traffic
+        What it has sent in all of them so far.
     """
 
-    def __init__(self, comm: Comm, indices: Array, owners: Array, tag: int = 0) -> None:
-        indices, owners = np.asarray(indices, np.int64), np.asarray(owners, np.int64)
-        self.owned = owners == comm.rank
-        copies = np.flatnonzero(~self.owned)
-        copies = copies[np.argsort(owners[copies], kind="stable")]
-        copy_counts = np.bincount(owners[copies], minlength=comm.size)
-        share_counts = np.empty_like(copy_counts)
-        comm.Alltoall(copy_counts, share_counts)
-        wanted = np.empty(share_counts.sum(), np.int64)
-        comm.Alltoallv([indices[copies], copy_counts], [wanted, share_counts])
-        with together(comm):
-            shared = _find_slots(indices, np.flatnonzero(self.owned), wanted, comm.rank)
-        self._length = len(indices)
-        self._copies = _Side(comm, copies, copy_counts, tag)
-        self._shared = _Side(comm, shared, share_counts, tag)
+    def __init__(
+        self, comm: Comm, shared: Mapping[int, Array], copies: Mapping[int, Array]
+    ) -> None:
+        self._shared, self._copies = _Side(comm, shared), _Side(comm, copies)
         self._expanding = self._copies.receives + self._shared.sends
         self._folding = self._shared.receives + self._copies.sends
-        self.expand_traffic, self.fold_traffic = self._shared.traffic, self._copies.traffic
-        self._messages = self._words = 0
         self._requests: Any = mpi().Prequest
+        self.expand_traffic, self.fold_traffic = self._shared.traffic, self._copies.traffic
+        self.expanded = self.folded = Traffic()
 
-    @property
-    def sent(self) -> Traffic:
-        """All that this rank has sent so far."""
-        return Traffic(self._messages, self._words)
+    @classmethod
+    def of_owners(cls, comm: Comm, indices: Array, owners: Array) -> Self:
+        """Slot k holds entry ``indices[k]``, and so does its owner ``owners[k]``. Collective."""
+        mine = owners == comm.rank
+        copies = np.flatnonzero(~mine)
+        wanted, by = route(comm, owners[copies], indices[copies], np.full(len(copies), comm.rank))
+        with together(comm):
+            shared = _find_slots(indices, np.flatnonzero(mine), wanted, comm.rank)
+        return cls(comm, _by_partner(comm, shared, by), _by_partner(comm, copies, owners[copies]))
 
     def start_expand(self, x: Array) -> None:
         """Post the owned values of ``x``, which may change as soon as this returns."""
-        self._post(x, self._shared, self._expanding)
+        _pack(self._shared.slots, x, self._shared.buffer)
+        self._requests.Startall(self._expanding)
+        self.expanded += self.expand_traffic
 
     def finish_expand(self, x: Array) -> None:
         """Wait for the owners' values, and write them over the copies in ``x``."""
-        self._wait(x, self._expanding)
+        self._requests.Waitall(self._expanding)
         _overwrite(self._copies.slots, self._copies.buffer, x)
 
     def expand(self, x: Array) -> None:
@@ -91,53 +97,29 @@ class Exchange:
         self.start_expand(x)
         self.finish_expand(x)
 
-    def start_fold(self, y: Array) -> None:
-        """Post the copies in ``y``, which may change as soon as this returns."""
-        self._post(y, self._copies, self._folding)
-
-    def finish_fold(self, y: Array, operation: str = "sum") -> None:
-        """Wait for the copies, and combine them in rank order into the owned values of ``y``."""
-        self._wait(y, self._folding)
-        _combine(self._shared.slots, self._shared.buffer, y, _IS_MAXIMUM[operation])
-
-    def fold(self, y: Array, operation: str = "sum") -> None:
-        """Give each owned value in ``y`` the ``"sum"`` or the ``"max"`` over all ranks."""
-        self.start_fold(y)
-        self.finish_fold(y, operation)
+    def fold(self, y: Array, *, maximum: bool = False) -> None:
+        """Give each owned value in ``y`` the sum, in rank order, or the maximum over all ranks."""
+        _pack(self._copies.slots, y, self._copies.buffer)
+        self._requests.Startall(self._folding)
+        self.folded += self.fold_traffic
+        self._requests.Waitall(self._folding)
+        _combine(self._shared.slots, self._shared.buffer, y, maximum)
 
     def close(self) -> None:
         """Free the persistent requests."""
-        for requests in (self._expanding, self._folding):
-            while requests:
-                requests.pop().Free()
+        for request in self._expanding + self._folding:
+            request.Free()
 
-    def __enter__(self) -> "Exchange":
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
-    def _post(self, vector: Array, side: _Side, requests: list[Any]) -> None:
-        self._check(vector)
-        _pack(side.slots, vector, side.buffer)
-        self._requests.Startall(requests)
-        self._messages += len(side.sends)
-        self._words += len(side.buffer)
-
-    def _wait(self, vector: Array, requests: list[Any]) -> None:
-        self._check(vector)
-        self._requests.Waitall(requests)
-
-    def _check(self, vector: Array) -> None:
-        if len(vector) < self._length:
-            raise InputError(f"the exchange has {self._length} slots, but the vector {len(vector)}")
+def _by_partner(comm: Comm, slots: Array, partners: Array) -> dict[int, Array]:
+    return {rank: slots[own] for rank, own in enumerate(by_rank(partners, comm.size)) if len(own)}
 
 
 def _find_slots(indices: Array, owned: Array, wanted: Array, rank: int) -> Array:
     """The slot, among those ``owned``, of each global index that is ``wanted``."""
     owned = owned[np.argsort(indices[owned], kind="stable")]
-    keys = np.append(indices[owned], np.iinfo(np.int64).max)
-    places = np.searchsorted(keys, wanted)
+    keys = np.append(indices[owned], -1)
+    places = keys[:-1].searchsorted(wanted)
     missing = wanted[keys[places] != wanted]
     if len(missing):
         raise InputError(f"others take rank {rank} for the owner of index {missing[0]}; it is not")

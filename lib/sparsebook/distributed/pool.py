@@ -7,15 +7,17 @@ import threading
 import uuid
 import warnings
 import weakref
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import ExitStack, suppress
 from typing import Any
 
 from sparsebook.distributed import engine
-from sparsebook.distributed.keeper import POLL_SECONDS
+from sparsebook.distributed.cost import Network
 
-_GRACE_POLLS = 60  # how long ranks may go on after another has raised: three seconds
+_POLL_SECONDS = 0.25  # each look at the ranks takes a core from one of them
+_GRACE_POLLS = 12  # how long ranks may go on after another has raised: three seconds
 
 
 class RankError(RuntimeError):
@@ -52,6 +54,7 @@ class Pool:
                 f"{[identity.rank for identity in identities]}. Start them with the mpiexec of "
                 "the MPI library that mpi4py loads (SPARSEBOOK_MPIEXEC chooses it locally)."
             )
+        self.network: Network | None = None
         self._garbage: list[list[str]] = [[] for _ in range(n)]
         self._finalizer = weakref.finalize(self, _clean_up, cleanup.pop_all(), os.getpid())
 
@@ -86,10 +89,13 @@ class Pool:
 
     def _submit(self, common: bytes, own: list[bytes], keep: str | None) -> list[Any]:
         futures = []
-        for view, garbage, arguments in zip(self._views, self._garbage, own, strict=False):
+        for rank, cores in enumerate(deal_cores(self.identities[: len(own)])):
+            garbage = self._garbage[rank]
             dropped = [garbage.pop() for _ in range(len(garbage))]
-            request = engine.Request(self._context, len(own), keep, dropped, sys.path)
-            futures.append(view.apply_async(engine.execute, request, common, arguments))
+            request = engine.Request(self._context, len(own), cores, keep, dropped, sys.path)
+            futures.append(
+                self._views[rank].apply_async(engine.execute, request, common, own[rank])
+            )
         return futures
 
     def _gather(self, futures: list[Any]) -> list[Any]:
@@ -98,7 +104,7 @@ class Pool:
         pending = {future: rank for rank, future in enumerate(futures)}
         grace = _GRACE_POLLS
         while pending and grace:
-            done: set[Any] = wait(pending, POLL_SECONDS, FIRST_COMPLETED).done
+            done: set[Any] = wait(pending, _POLL_SECONDS, FIRST_COMPLETED).done
             for future in done:
                 rank = pending.pop(future)
                 try:
@@ -116,6 +122,21 @@ class Pool:
             self._abort()
         finally:
             self.close()
+
+
+def deal_cores(identities: list[engine.Identity]) -> list[frozenset[int]]:
+    """The cores of each rank in a call: ranks that may use the same ones split them, if they can.
+
+    Left to itself, the system often wakes two ranks on one core, and is slow to part them.
+    """
+    cores, rivals = [identity.cores for identity in identities], defaultdict(list)
+    for rank, identity in enumerate(identities):
+        rivals[identity.host, identity.cores].append(rank)
+    for (_, common), ranks in rivals.items():
+        if len(ranks) <= len(common):
+            for place, rank in enumerate(ranks):
+                cores[rank] = frozenset(sorted(common)[place :: len(ranks)])
+    return cores
 
 
 def _clean_up(cleanup: ExitStack, owner: int) -> None:

@@ -88,25 +88,24 @@ class Ranks:
 
     def network(self) -> Network:
         """The latency and bandwidth between the first two engines, measured once."""
-        if self._pool not in _networks:
+        if self._pool.network is None:
             pair = Ranks(self._pool, min(2, len(self._pool.identities)), owner=False)
-            _networks[self._pool] = pair.run(measure_network)[0]
-        return _networks[self._pool]
+            self._pool.network = pair.run(measure_network)[0]
+        return self._pool.network
 
     def scale(self, A: MatrixLike, **options: Any) -> Any:
-        """Ruiz's scaling of ``A`` on these ranks; see ``sparsebook.distributed.scaling.scale``."""
-        return import_module("sparsebook.distributed.scaling").scale(self, A, **options)
+        """Ruiz's scaling of ``A`` on these ranks; docs/scaling.md has the options."""
+        return _client("scaling").scale(self, A, **options)
 
     def cholesky(self, A: MatrixLike, **options: Any) -> Any:
-        """A Cholesky factor that stays on these ranks; see ``sparsebook.distributed.cholesky``."""
-        return import_module("sparsebook.distributed.cholesky.client").cholesky(self, A, **options)
+        """A Cholesky factor that stays on these ranks; the options are ``cholesky_spmd``'s."""
+        return _client("cholesky").cholesky(self, A, **options)
 
     def feasible_point(
         self, A: MatrixLike, lower: Any = None, upper: Any = None, **options: Any
     ) -> Any:
-        """A point with ``lower <= A x <= upper``; see ``sparsebook.distributed.surrogate``."""
-        module = import_module("sparsebook.distributed.surrogate")
-        return module.feasible_point(self, A, lower, upper, **options)
+        """A point with ``lower <= A x <= upper``; docs/partitioning.md has the options."""
+        return _client("surrogate").feasible_point(self, A, lower, upper, **options)
 
     def close(self) -> None:
         """Stop the engines. On the result of ``first``, this does nothing."""
@@ -144,4 +143,6 @@ class Ranks:
         return self._pool.call(shared, separately, keep)
 
 
-_networks: weakref.WeakKeyDictionary[Pool, Network] = weakref.WeakKeyDictionary()
+def _client(code: str) -> Any:
+    """Imported at first use, so that engines start without numba."""
+    return import_module(f"sparsebook.distributed.{code}.client")

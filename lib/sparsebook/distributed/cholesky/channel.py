@@ -1,7 +1,5 @@
 """Point-to-point messages that are counted as they are sent."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -67,13 +65,3 @@ class Channel:
         self.reduce(array, 0, dimension)
         self.broadcast(array, 0, dimension)
         return array
-
-
-@contextmanager
-def private_channel(comm: Comm, ledger: Ledger) -> Iterator[Channel]:
-    """A channel whose messages cannot be confused with the caller's own. Collective."""
-    private = comm.Dup()
-    try:
-        yield Channel(private, ledger)
-    finally:
-        private.Free()

@@ -10,11 +10,11 @@ from sparsebook.core.blas import single_threaded
 from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import AccuracyWarning, SingularMatrixError
-from sparsebook.distributed.cholesky.channel import Channel, private_channel
+from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.numeric import RankFactor
 from sparsebook.distributed.cholesky.stats import Ledger, Stats, by_phase
 from sparsebook.distributed.cholesky.substitution import substitute
-from sparsebook.distributed.collective import Comm, together
+from sparsebook.distributed.collective import Comm, private, together
 from sparsebook.multifrontal.refinement import ACCURATE, Solution, refined, step_limit
 
 _SUSPECT, _SINGULAR = 1e9, 1e15  # lower bounds on the condition number of the scaled matrix
@@ -52,11 +52,8 @@ class SpreadFactor:
                 request = as_right_hand_side(b, self.shape[0]), step_limit(refine), refine is False
         b, steps, bare = comm.bcast(request)
         block, concern = b[:, None] if b.ndim == 1 else b, None
-        with (
-            single_threaded(),
-            self._ledger.phase("solve"),
-            private_channel(comm, self._ledger) as channel,
-        ):
+        with single_threaded(), self._ledger.phase("solve"), private(comm) as own:
+            channel = Channel(own, self._ledger)
             if bare:
                 x = substitute(self._factor, channel, block)
             else:

@@ -5,15 +5,14 @@ from typing import Any
 from sparsebook.core.blas import single_threaded
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
-from sparsebook.core.errors import InputError
-from sparsebook.distributed.cholesky.channel import private_channel
+from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.entries import gather_pattern, redistribute, symmetric_share
 from sparsebook.distributed.cholesky.factor import SpreadFactor
 from sparsebook.distributed.cholesky.mapping import check_rank_count
 from sparsebook.distributed.cholesky.numeric import RankFactor
 from sparsebook.distributed.cholesky.plan import make_plan
 from sparsebook.distributed.cholesky.stats import Ledger
-from sparsebook.distributed.collective import Comm, together
+from sparsebook.distributed.collective import Comm, check_agreement, private, together
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.multifrontal.methods import check_analysis
 
@@ -81,10 +80,13 @@ def cholesky_spmd(
     [[1.0, 1.0, 1.0], [1.0, 1.0, 1.0]]
     """
     check_rank_count(comm.size)
-    matrix = _checked_part(comm, part)
+    with together(comm):
+        matrix = as_matrix(part, name=f"rank {comm.rank}'s part", square=True, real=True)
+    check_agreement(comm, "the shape of their parts, which must be that of A", matrix.shape)
     analysis = _analysis_on_rank_0(comm, matrix, analysis, ordering)
     ledger = Ledger()
-    with single_threaded(), private_channel(comm, ledger) as channel:
+    with single_threaded(), private(comm) as own:
+        channel = Channel(own, ledger)
         with ledger.phase("distribute"):
             with together(comm):
                 plan = analysis and make_plan(
@@ -100,18 +102,6 @@ def cholesky_spmd(
             entries, diagonal = symmetric_share(redistribute(matrix, agreed, channel), channel)
         factor = RankFactor(agreed, entries, channel)
     return SpreadFactor(comm, factor, entries, diagonal, ledger)
-
-
-def _checked_part(comm: Comm, part: MatrixLike) -> Csc:
-    with together(comm):
-        matrix = as_matrix(part, name=f"rank {comm.rank}'s part", square=True, real=True)
-    orders = comm.allgather(matrix.shape[0])
-    if odd := [rank for rank, n in enumerate(orders) if n != orders[0]]:
-        raise InputError(
-            f"each part must have the shape of the whole matrix, but rank 0's is of order "
-            f"{orders[0]} and rank {odd[0]}'s of order {orders[odd[0]]}"
-        )
-    return matrix
 
 
 def _analysis_on_rank_0(

@@ -7,6 +7,7 @@ import numpy as np
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import InputError
+from sparsebook.distributed.exchange import by_rank
 from sparsebook.distributed.ranks import Each, Ranks
 from sparsebook.distributed.surrogate.mesh import as_code
 from sparsebook.distributed.surrogate.piece import Ownership, Piece, cut_piece, marked
@@ -92,8 +93,7 @@ def cut_pieces(problem: Problem, values: Array, d: Distribution) -> list[Piece]:
     """Every rank's piece; ``values`` are those of the entries of ``d``."""
     shared = marked(d.row[d.part != d.row_owner[d.row]], d.shape[0])
     owners = Ownership(d.row_owner, d.col_owner, shared)
-    order = np.argsort(d.part.astype(np.uint16), kind="stable")  # so narrow, it is a radix sort
     return [
         cut_piece(rank, (d.row[own], d.col[own], values[own]), owners, problem)
-        for rank, own in enumerate(np.split(order, d.loads.cumsum()[:-1]))
+        for rank, own in enumerate(by_rank(d.part, d.parts))
     ]

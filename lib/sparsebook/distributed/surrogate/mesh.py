@@ -1,7 +1,7 @@
 """How the ranks of one run communicate: along columns, along rows, and in global sums."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsebook.core.checks import as_choice
 from sparsebook.core.errors import InputError
-from sparsebook.distributed.collective import Comm
+from sparsebook.distributed.collective import Comm, private
 from sparsebook.distributed.exchange import Exchange
 from sparsebook.distributed.surrogate.combining import Combining
 from sparsebook.distributed.surrogate.piece import Piece
@@ -55,23 +55,16 @@ class Links:
 @contextmanager
 def linked(comm: Comm, piece: Piece, code: Code) -> Iterator[Links]:
     """Set up the communication on communicators of its own, and free it afterwards. Collective."""
-    with ExitStack() as stack:
-
-        def split(colour: int) -> Comm:
-            group = comm.Split(colour, comm.rank)
-            stack.callback(group.Free)
-            return group
-
-        i, j = divmod(comm.rank, code.mesh[1] if code.mesh else 1)
-        everyone, mesh_row = split(0), split(i)
+    i, j = divmod(comm.rank, code.mesh[1] if code.mesh else 1)
+    columns: Exchange | Combining
+    rows: Exchange | Combining
+    with private(comm) as everyone, private(comm, i) as mesh_row, private(comm, j) as mesh_column:
         if code.exchange == "all-to-all":
-            along = Combining(split(j), piece.columns), Combining(mesh_row, piece.shared)
-            yield Links(everyone, mesh_row, *along)
+            columns, rows = Combining(mesh_column, piece.columns), Combining(mesh_row, piece.shared)
         else:
-            columns, rows = (
-                stack.enter_context(Exchange(everyone, slots.index, slots.owner, tag))
-                for tag, slots in enumerate((piece.columns, piece.shared))
-            )
+            columns = Exchange.of_owners(everyone, piece.columns.index, piece.columns.owner)
+            rows = Exchange.of_owners(everyone, piece.shared.index, piece.shared.owner)
+        with closing(columns), closing(rows):
             yield Links(everyone, mesh_row, columns, rows)
 
 

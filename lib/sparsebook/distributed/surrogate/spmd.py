@@ -9,7 +9,7 @@ import numpy as np
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.distributed.collective import Comm, mpi, together
+from sparsebook.distributed.collective import Comm, check_agreement, mpi, together
 from sparsebook.distributed.surrogate.mesh import Code, as_code
 from sparsebook.distributed.surrogate.piece import Ownership, Piece, cut_piece
 from sparsebook.distributed.surrogate.result import DistributedFeasibility
@@ -85,8 +85,8 @@ def feasible_point_spmd(
         code = as_code(method, mesh, exchange)
         if callback is not None and not callable(callback):
             raise InputError(f"callback must be a function, not {callback!r}")
-    _check_agreement(comm, "the shape of A", matrix.shape)
-    _check_agreement(comm, "the options", (code, settings, f"callback: {callback is not None}"))
+    check_agreement(comm, "the shape of A", matrix.shape)
+    check_agreement(comm, "the options", (code, settings, f"callback: {callback is not None}"))
     piece = _piece(comm, matrix, (row_owner, col_owner), (lower, upper), x0, bounds)
     with together(comm):
         _check_mesh(comm.rank, piece, code)
@@ -107,17 +107,10 @@ def _piece(
         start = as_problem(A, None, None, x0, bounds)
     vectors = {"row_owner": rows, "col_owner": columns, "lower": whole.lower, "upper": whole.upper}
     for name, vector in vectors.items():
-        _check_agreement(comm, f"the checksum of {name}", zlib.crc32(vector + 0))  # -0.0 is 0.0
+        check_agreement(comm, f"the checksum of {name}", zlib.crc32(vector + 0))  # -0.0 is 0.0
     shared = _lowest_holder(comm, row[rows[row] != comm.rank], m) < comm.size
     whole = replace(whole, x0=start.x0, low=start.low, high=start.high)
     return cut_piece(comm.rank, (row, col, A.val), Ownership(rows, columns, shared), whole)
-
-
-def _check_agreement(comm: Comm, name: str, value: object) -> None:
-    values = comm.allgather(value)
-    for rank, other in enumerate(values):
-        if other != values[0]:
-            raise InputError(f"{name}: rank 0 has {values[0]}, but rank {rank} has {other}")
 
 
 def _lowest_holder(comm: Comm, lines: Array, count: int) -> Array:

@@ -6,6 +6,7 @@ In one dimension no row is shared, and the fold of y and the expand of π send n
 shares a row knows its sides, so the expand sends y_i and each rank forms π_i itself.
 """
 
+import operator
 import time
 from collections.abc import Iterable, Sequence
 
@@ -39,13 +40,11 @@ class Distributed(Method):
     def __init__(self, links: Links, piece: Piece, settings: Settings) -> None:
         super().__init__(piece.problem, settings, np.empty(0, np.int64))
         self.links, self.piece = links, piece
-        self.y = np.zeros(
-            len(piece.shared.index)
-        )  # private rows are checked as they are multiplied
+        self.y = np.zeros(len(piece.shared.index))  # a private row is checked without storing y
         self.batches: list[tuple[Array, ...]] = []
         self.clock = {phase: Stopwatch() for phase in PHASES}
         self.start = self.stop = 0.0
-        self.iterations, self.product_traffic = -1, (Traffic(), Traffic())
+        self.sent_before: list[Traffic] = []
         self.shares_rows = len(self.y) > 0 or links.mesh_row.size > 1
 
     def measure(self, x: Array) -> Violations:
@@ -119,19 +118,19 @@ class Distributed(Method):
             return self.move(x, numerator, norm, out)
 
     def record(self) -> None:
-        """End an iteration. Measuring the start is not one, but counts a product's traffic."""
-        self.stop, self.iterations = time.perf_counter(), self.iterations + 1
-        if self.iterations == 0:
-            self.start = self.stop
+        """End an iteration. Measuring the start is not one: clocks and counts begin after it."""
+        self.stop = time.perf_counter()
+        if not self.sent_before:
+            self.start, self.sent_before = self.stop, self.sent()
             self.clock = {phase: Stopwatch() for phase in PHASES}
-            self.product_traffic = self.links.columns.sent, self.links.rows.sent
+
+    def sent(self) -> list[Traffic]:
+        """The traffic so far, in the order of ``EXCHANGES``."""
+        columns, rows = self.links.columns, self.links.rows
+        return [columns.expanded, rows.folded, rows.expanded, columns.folded]
 
     def activity(self) -> Activity:
-        (columns, rows), k = self.product_traffic, self.iterations
-        expand_x, fold_y = (Traffic(k * t.messages, k * t.words) for t in (columns, rows))
-        expand_pi = self.links.rows.sent - rows - fold_y
-        fold_q = self.links.columns.sent - columns - expand_x
-        sent = dict(zip(EXCHANGES, (expand_x, fold_y, expand_pi, fold_q), strict=True))
+        sent = dict(zip(EXCHANGES, map(operator.sub, self.sent(), self.sent_before), strict=True))
         compute = {phase: clock.seconds for phase, clock in self.clock.items()}
         return Activity(self.stop - self.start, compute, sent)
 

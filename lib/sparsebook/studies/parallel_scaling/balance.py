@@ -7,8 +7,8 @@ import pandas as pd
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
-from sparsebook.distributed import owners
-from sparsebook.distributed.scaling import assign
+from sparsebook.distributed.scaling import owners
+from sparsebook.distributed.scaling.client import assign
 from sparsebook.partition.metrics import Transfer, line_traffic
 from sparsebook.studies import Study, published
 from sparsebook.studies.parallel_scaling.problems import partitioned_set, problem

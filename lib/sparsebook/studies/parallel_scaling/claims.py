@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sparsebook.distributed.scaling import PAPER_IMBALANCE
+from sparsebook.distributed.scaling.client import PAPER_IMBALANCE
 from sparsebook.report.claims import Claim
 from sparsebook.report.plots import performance_ratios
 from sparsebook.report.tables import Tables

@@ -6,9 +6,9 @@ from matplotlib.figure import Figure
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.data import gallery
-from sparsebook.distributed import owners
-from sparsebook.distributed.scaling import assign
-from sparsebook.report import plots
+from sparsebook.distributed.scaling import owners
+from sparsebook.distributed.scaling.client import assign
+from sparsebook.report import pictures
 from sparsebook.scaling.methods import scale
 
 
@@ -16,13 +16,8 @@ def scaled_picture(sweeps: int = 3, norm: str = "inf") -> Figure:
     """The magnitudes of a badly scaled grid matrix, before and after some sweeps."""
     A = gallery.badly_scaled(gallery.convection_diffusion((6, 6)), decades=6)
     s = scale(A, schedule=[(float(norm), sweeps)])
-    figure, axes = plots.new_figure(1, 2, size=(4.2, 3.6))
-    titles = "as given", f"after sweep {sweeps} in the {norm.replace('inf', '∞')}-norm"
-    for ax, matrix, title in zip(axes, (A, s.apply(A)), titles, strict=True):
-        image = plots.spy(ax, plots.magnitude_grid(as_matrix(matrix)), (-6, 6))
-        ax.set_title(title)
-    figure.colorbar(image, ax=axes, label="log₁₀ of the magnitude")
-    return figure
+    title = f"after sweep {sweeps} in the {norm.replace('inf', '∞')}-norm"
+    return pictures.draw(pictures.magnitudes({"as given": A, title: s.apply(A)}), (-6, 6))
 
 
 def ownership(parts: int = 3) -> pd.DataFrame:

@@ -48,7 +48,6 @@ def figure1(tables: Tables) -> Figure:
     for ax, (title, rows) in zip(axes, groups.items(), strict=True):
         plots.performance_profile(ax, rows[FIGURE_1], limit=5, labels=_LABELS)
         ax.set_title(title)
-        ax.get_legend().remove()
     _legend(figure, axes[0], 5)
     return figure
 

@@ -10,7 +10,8 @@ import pandas as pd
 from sparsebook.core.checks import as_matrix
 from sparsebook.distributed.cost import Network, model_error
 from sparsebook.distributed.ranks import Ranks
-from sparsebook.distributed.scaling import DistributedScaling, assign
+from sparsebook.distributed.scaling import DistributedScaling
+from sparsebook.distributed.scaling.client import assign
 from sparsebook.scaling.methods import scale
 from sparsebook.studies import Study, published
 from sparsebook.studies.parallel_scaling.balance import equation_4

@@ -10,6 +10,7 @@ from sparsebook.core.checks import MAX_ORDER, as_integer, as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError
 from sparsebook.distributed.collective import Comm, together
+from sparsebook.distributed.exchange import Exchange, route
 from sparsebook.matching.entries import real_valued
 
 
@@ -48,23 +49,23 @@ def localise(shape: Any, rows: Any, cols: Any, values: Any) -> LocalMatrix:
     return LocalMatrix((m, n), rows, cols, real_valued(matrix))
 
 
-def refuse_split_entries(comm: Comm, local: LocalMatrix, shared: Array, row_owners: Array) -> None:
+def refuse_split_entries(comm: Comm, local: LocalMatrix, exchange: Exchange, owners: Array) -> None:
     """Raise on every rank if two ranks hold the same entry, whose parts no sweep would add.
 
-    Such an entry's row and column are both ``shared``; the owner of the row looks for repeats.
+    ``exchange`` and ``owners`` are those of the local rows followed by the local columns. Such an
+    entry's row and column are both shared; the owner of the row looks for repeats.
     """
-    i, j, n = local.matrix.idx, local.matrix.columns(), max(local.shape[1], 1)
-    suspect = shared[i] & shared[len(local.rows) :][j]
+    sharers = np.ones(len(owners))
+    exchange.fold(sharers)
+    exchange.expand(sharers)
+    shared_rows, shared_cols = np.split(sharers > 1, [len(local.rows)])
+    i, j, n = local.matrix.idx, local.matrix.columns(), local.shape[1]
+    suspect = shared_rows[i] & shared_cols[j]
     i, j = i[suspect], j[suspect]
-    keys = (local.rows[i].astype(np.int64) * n + local.cols[j])[np.argsort(row_owners[i])]
-    counts = np.bincount(row_owners[i], minlength=comm.size)
-    incoming = np.empty_like(counts)
-    comm.Alltoall(counts, incoming)
-    received = np.empty(incoming.sum(), np.int64)
-    comm.Alltoallv([keys, counts], [received, incoming])
-    received.sort()
+    (keys,) = route(comm, owners[i], local.rows[i].astype(np.int64) * n + local.cols[j])
+    keys.sort()
     with together(comm):
-        for key in received[1:][np.diff(received) == 0][:1]:
+        for key in keys[1:][np.diff(keys) == 0]:
             raise InputError(
                 f"A[{key // n}, {key % n}] is on more than one rank; add its parts on one of them"
             )
