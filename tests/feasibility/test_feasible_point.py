@@ -8,6 +8,7 @@ from feasibility import reference
 from scipy.optimize import linprog
 
 import sparsebook as sb
+from sparsebook.feasibility.accelerated import Accelerated
 from sparsebook.feasibility.driver import METHODS
 from sparsebook.feasibility.kernels import violated
 
@@ -76,6 +77,23 @@ def test_auto_agrees_with_linear_programming(seed):
     assert r.iterations < 5000
 
 
+@pytest.mark.parametrize("bounds", [None, (0, 1)])
+def test_projections_finish_early_or_change_nothing(monkeypatch, bounds):
+    saved = []
+    for seed in range(6):
+        A, lower, upper = system(40, 30, seed, width=0.5, density=0.1)
+        r = sb.feasible_point(A, lower, upper, bounds=bounds, tol=1e-3)
+        with monkeypatch.context() as patch:
+            patch.setattr(Accelerated, "finish", lambda *_: None)
+            plain = sb.feasible_point(A, lower, upper, bounds=bounds, tol=1e-3)
+        assert r.converged
+        assert r.max_violation == pytest.approx(violation(A, lower, upper, r.x), abs=1e-14)
+        assert bounds is None or 0 <= r.x.min() <= r.x.max() <= 1
+        np.testing.assert_array_equal(r.history[:-1], plain.history[: r.iterations])
+        saved.append(plain.iterations - r.iterations)
+    assert max(saved) > 0
+
+
 def test_auto_copes_with_badly_scaled_lines():
     A, lower, upper = system(20, 12, 3)
     rows, columns = np.logspace(-4, 4, 20), np.logspace(5, -5, 12)
@@ -139,7 +157,8 @@ def test_storage_of_the_matrix_does_not_matter_and_inputs_are_unchanged():
     for form in (halves, sp.csc_matrix(A), A.astype(">f8")):
         r = sb.feasible_point(form, lower, upper, "bscm", x0=x0, bounds=(-2, 2))
         np.testing.assert_array_equal(r.x, expected)
-    assert (lower[0], upper[0], x0[0]) == (-1, 1, 3)
+    sb.feasible_point(A, lower, upper, x0=x0)
+    assert (lower[0], upper[0], *x0) == (-1, 1, *[3] * 5)
 
 
 def test_violated_rows_of_a_given_product():

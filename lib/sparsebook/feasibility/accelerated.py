@@ -6,6 +6,8 @@
 row's target is its interval less a margin. The iterates therefore head for the interior and enter
 the feasible set early. Narrow intervals shrink almost to their midpoints, which is almost
 conjugate gradients on the normal equations. Whenever f stalls, the margins are cut.
+
+The last few violated rows take most of the steps, so sweeps of projections try to finish early.
 """
 
 import math
@@ -14,37 +16,38 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.feasibility.kernels import Sums, excess, multiply, settled, tally
-from sparsebook.feasibility.problem import Problem
+from sparsebook.feasibility.finishing import project
+from sparsebook.feasibility.kernels import accumulate, excess, multiply, violated
+from sparsebook.feasibility.problem import Problem, Settings
 from sparsebook.feasibility.steps import Method, Violations
 
 _BALANCING_SWEEPS = 30
 _SEARCH_STEPS = 30
+_FLAT = 0.05  # of the first slope, at which a line search ends
 _FIRST_MARGIN = 0.8
 _LEAST_MARGIN = 1e-9
 _PATIENCE = 200
+_FEW = 1 / 8  # of the rows, or of those that were violated when projections were last tried
 
 
 class Accelerated(Method):
     """The method's own point ``z`` may leave the bounds; what it hands out is clip(z)."""
 
-    def prepare(self) -> None:
-        problem = self.problem
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        n, m = problem.rows.shape
         self.rho, self.D = _preconditioner(problem)
-        self.z, self.Az = problem.x0.copy(), np.zeros_like(self.rho)
+        self.z, self.p, self.g = problem.x0.copy(), np.zeros(n), np.zeros(n)
+        self.Az, self.Ap, self.margin = np.zeros(m), np.empty(m), np.empty(m)
         if self.z.any():
             multiply(*problem.matrix, self.z, self.Az)
-        self.p, self.g = np.zeros_like(self.z), np.zeros_like(self.z)
-        self.Ap = np.zeros_like(self.Az)
         self.is_bounded = len(problem.low) > 0
         if self.is_bounded:
             self.sigma = np.where(self.D > 0, self.D**-0.5, 0.0)
             self.D[problem.low == problem.high] = 0.0
-        self.margin = np.empty_like(self.Az)
         _margins(self.rho, self.Az, problem.lower, problem.upper, self.margin)
-        self.iteration = 0
+        self.iteration, self.few, self.found = 0, _FEW * m, self.judge(problem.x0)
         self.aim(_FIRST_MARGIN)
-        self.shift(0.0)
 
     def aim(self, fraction: float) -> None:
         """Start afresh, towards the intervals less this fraction of their margins."""
@@ -54,37 +57,48 @@ class Accelerated(Method):
         self.gamma, self.checked_value, self.next_check = math.inf, math.inf, self.iteration
 
     def measure(self, x: Array) -> Violations:
-        if self.is_bounded or self.found.count == 0:  # success is never judged on a recurrence
-            return super().measure(x)
         return self.found
 
-    def shift(self, t: float) -> None:
-        """z += t p, and likewise A z, whose violations are kept."""
-        test = self.problem.lower, self.problem.upper, self.settings.tol
-        self.found = Violations(*_shift(t, self.p, self.Ap, *test, self.z, self.Az))
+    def judge(self, x: Array) -> Violations:
+        """The violations of x = clip(z). The recurrence for A z spares a product, until success."""
+        if not self.is_bounded:
+            test = self.problem.lower, self.problem.upper, self.settings.tol
+            found = Violations(*violated(self.Az, *test, self.rows, self.delta))
+            if found.count > 0:
+                return found
+        return super().measure(x)
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
         while True:
-            value = self.direct()
-            cut = self.review(value)
+            cut = self.review(self.direct())
             length = self.search() if cut == 1 else 0.0
             if length > 0:
                 break
             if self.fraction == 0:
                 return False
             self.aim(self.fraction * min(cut, 0.25))
-        self.shift(length)
-        if self.is_bounded:
-            self.z.clip(self.problem.low, self.problem.high, out=out)
-        else:
-            out[:] = self.z
-        self.iteration += 1
+        _axpy(length, self.p, self.z)
+        _axpy(length, self.Ap, self.Az)
+        out[:] = self.z.clip(self.problem.low, self.problem.high) if self.is_bounded else self.z
+        self.iteration, self.found = self.iteration + 1, self.judge(out)
+        if 0 < self.found.count < self.few:
+            self.few = _FEW * self.found.count
+            self.finish(out)
         return True
+
+    def finish(self, x: Array) -> None:
+        """Make x feasible by projections; if they converge too slowly, x stays as it is."""
+        problem, trial, tol = self.problem, x.copy(), self.settings.tol
+        sides = problem.lower, problem.upper, self.margin, problem.low, problem.high
+        worst = project(*problem.matrix, self.D, sides, tol, 2 * self.found.count, trial)
+        if worst <= tol:
+            x[:], self.found = trial, Violations(0, 0.0, 0.0, worst)
 
     def direct(self) -> float:
         """Set the search direction p, by Polak and Ribière's rule, and return 2 f(z)."""
         problem = self.problem
-        value = _row_gradient(*problem.matrix, self.rho, self.Az, *self.targets, self.q)
+        count, value = _pulls(self.rho, self.Az, *self.targets, self.rows, self.delta)
+        accumulate(*problem.matrix, self.rows[:count], self.delta[:count], 1.0, 0.0, self.q)
         if self.is_bounded:
             value += _bound_gradient(self.sigma, self.z, problem.low, problem.high, self.q)
         self.gamma = _conjugate(self.D, self.q, self.g, self.gamma, self.p)
@@ -107,7 +121,7 @@ class Accelerated(Method):
         multiply(*self.problem.matrix, self.p, self.Ap)
         t, left, right = 0.0, 0.0, math.inf
         slope, curvature = self.derivatives(t)
-        enough = -1e-3 * slope
+        enough = -_FLAT * slope
         if not 0 < enough < math.inf:
             return 0.0
         for _ in range(_SEARCH_STEPS):
@@ -133,26 +147,28 @@ def _preconditioner(problem: Problem) -> tuple[Array, Array]:
 
     If the column sums span many decades, further sweeps of Sinkhorn and Knopp's iteration set c.
     """
-    n, m = problem.rows.shape
-    rho, c, spread = np.empty(m), np.ones(n), 1e3
-    for _ in range(_BALANCING_SWEEPS):
+    (n, m), (ptr, idx, val) = problem.rows.shape, problem.matrix
+    rho, c, spread = np.empty(m), np.broadcast_to(1.0, n), 1e3
+    for sweep in range(_BALANCING_SWEEPS):
         sums = np.zeros(n)
-        _line_sums(*problem.matrix, c, rho, sums)
-        used, scaled = sums > 0, sums * c
-        D = np.where(used, c / sums, 0.0)
-        if np.count_nonzero(used & (scaled * spread < scaled.max(initial=0))) <= 0.05 * n:
+        _line_sums(ptr, idx, val * c[idx] if sweep else val, rho, sums)
+        empty, small = sums == 0, sums < sums.max(initial=0) / spread
+        sums[empty] = math.inf
+        D = c / sums
+        D *= c
+        if np.count_nonzero(small & ~empty) <= 0.05 * n:
             break
-        c, spread = np.where(used, 1 / sums, 1.0), 2.0
+        c, spread = np.where(empty, c, c / sums), 2.0
     return rho, D
 
 
 @kernel
-def _line_sums(ptr: Array, idx: Array, val: Array, c: Array, rho: Array, sums: Array) -> None:
-    """ρ = 1 / (|A| c) and sums += |A|ᵀ ρ."""
+def _line_sums(ptr: Array, idx: Array, val: Array, rho: Array, sums: Array) -> None:
+    """ρ = 1 / (|A| 1) and sums += |A|ᵀ ρ."""
     for i in range(len(rho)):
         total = 0.0
         for p in range(ptr[i], ptr[i + 1]):
-            total += abs(val[p]) * c[idx[p]]
+            total += abs(val[p])
         inverse = rho[i] = 1 / total if total > 0 else 1.0
         for p in range(ptr[i], ptr[i + 1]):
             sums[idx[p]] += abs(val[p]) * inverse
@@ -169,19 +185,17 @@ def _margins(rho: Array, y: Array, lower: Array, upper: Array, margin: Array) ->
 
 
 @kernel
-def _row_gradient(
-    ptr: Array, idx: Array, val: Array, rho: Array, y: Array, lower: Array, upper: Array, g: Array
-) -> float:
-    """g += Aᵀ ρ e, where e = ρ (y - clip(y)); returns ‖e‖²."""
-    value = 0.0
+def _pulls(
+    rho: Array, y: Array, lower: Array, upper: Array, rows: Array, pull: Array
+) -> tuple[int, float]:
+    """List the rows where e = ρ (y - clip(y)) is not 0, and ρ e; returns how many, and ‖e‖²."""
+    count, value = 0, 0.0
     for i in range(len(y)):
         e = rho[i] * excess(y[i], lower[i], upper[i])
-        if e != 0:
-            value += e * e
-            e *= rho[i]
-            for p in range(ptr[i], ptr[i + 1]):
-                g[idx[p]] += e * val[p]
-    return value
+        rows[count], pull[count] = i, rho[i] * e
+        count += e != 0
+        value += e * e
+    return count, value
 
 
 @kernel(reassociate=True)
@@ -229,13 +243,7 @@ def _derivatives(
 
 
 @kernel
-def _shift(
-    t: float, p: Array, Ap: Array, lower: Array, upper: Array, tol: float, z: Array, Az: Array
-) -> Sums:
-    for j in range(len(z)):
-        z[j] += t * p[j]
-    sums = 0, 0.0, 0.0, 0.0
-    for i in range(len(Az)):
-        Az[i] += t * Ap[i]
-        sums = tally(sums, excess(Az[i], lower[i], upper[i]), tol)
-    return settled(sums)
+def _axpy(t: float, x: Array, y: Array) -> None:
+    """y += t x."""
+    for i in range(len(y)):
+        y[i] += t * x[i]

@@ -8,7 +8,6 @@ import numpy as np
 
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, MatrixLike
-from sparsebook.core.errors import InputError
 from sparsebook.feasibility import steps
 from sparsebook.feasibility.accelerated import Accelerated
 from sparsebook.feasibility.problem import (
@@ -17,9 +16,11 @@ from sparsebook.feasibility.problem import (
     RELAXATION,
     TOL,
     WEIGHT,
-    as_blocks,
+    Problem,
+    Settings,
     as_problem,
     as_settings,
+    check_callback,
 )
 from sparsebook.feasibility.result import Feasibility, conclude
 
@@ -59,10 +60,10 @@ def feasible_point(
     lower, upper : number, vector of length m, or None
         The sides, which may be infinite or equal. None leaves a side open.
     method : str
-        ``"auto"`` is a preconditioned conjugate gradient method. From Malas, "Parallel Image
-        Restoration", come the surrogate constraint methods ``"bscm"``, ``"sscm"``, ``"pscm"``
-        (with the long step of Equation 3.14) and ``"yang-murty"`` (PSCM without it), and the
-        projections of ``"kaczmarz"`` and ``"cimmino"``.
+        ``"auto"`` is a preconditioned conjugate gradient method, finished by projections. From
+        Malas, "Parallel Image Restoration", come the surrogate constraint methods ``"bscm"``,
+        ``"sscm"``, ``"pscm"`` (with the long step of Equation 3.14) and ``"yang-murty"`` (PSCM
+        without it), and the projections of ``"kaczmarz"`` and ``"cimmino"``.
     x0 : number or vector of length n, optional
         The start; zero by default.
     bounds : (low, high), optional
@@ -100,29 +101,26 @@ def feasible_point(
     >>> r.converged, bool(2 <= r.x.sum() <= 3)
     (True, True)
     """
-    kind = METHODS[as_choice(method, METHODS, "method")]
+    method = as_choice(method, METHODS, "method")
     settings = as_settings(tol, max_iter, relaxation, weight)
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function, not {callback!r}")
-    problem = as_problem(A, lower, upper, x0, bounds)
-    with np.errstate(all="ignore"):  # overflow on an infeasible system ends as a breakdown
-        stepper = kind(problem, settings, as_blocks(blocks, len(problem.lower)))
-        x, history, status = iterate(stepper, callback)
+    check_callback(callback)
+    problem = as_problem(A, lower, upper, x0, bounds, blocks)
+    x, history, status = search(problem, method, settings, callback)
     return conclude(x, history, status, method, problem.empty_row_violation, settings.tol)
 
 
-def verdict(count: int, squares: float, iteration: int, max_iter: int) -> str | None:
-    """Why to stop, given the number of violated rows and their Σ δ²; None to go on."""
-    if count == 0:
-        return "converged"
-    if not math.isfinite(squares):
-        return "breakdown"
-    return "budget" if iteration >= max_iter else None
+def search(
+    problem: Problem, method: str, settings: Settings, callback: Callback | None
+) -> tuple[Array, list[float], str]:
+    """``iterate`` with the method of that name."""
+    with np.errstate(all="ignore"):  # overflow on an infeasible system ends as a breakdown
+        return iterate(METHODS[method](problem, settings), callback)
 
 
 def iterate(method: steps.Method, callback: Callback | None) -> tuple[Array, list[float], str]:
     """The best point, the largest violation of each iterate, and why the iteration stopped."""
-    buffers = [method.problem.x0.copy() for _ in range(3)]  # so that the best is never copied
+    x0 = method.problem.x0
+    buffers = x0.copy(), np.empty_like(x0), np.empty_like(x0)  # so that the best is never copied
     current, best, least = 0, 0, math.inf
     history: list[float] = []
     while True:
@@ -131,7 +129,7 @@ def iterate(method: steps.Method, callback: Callback | None) -> tuple[Array, lis
         history.append(found.worst)
         if found.worst <= least:
             best, least = current, found.worst
-        status = verdict(found.count, found.squares, iteration, method.settings.max_iter)
+        status = _verdict(found, iteration, method.settings.max_iter)
         if callback is not None:
             answer = callback(iteration, np.broadcast_to(x, x.shape), found.worst)
             if isinstance(answer, bool | np.bool_) and answer:
@@ -139,3 +137,12 @@ def iterate(method: steps.Method, callback: Callback | None) -> tuple[Array, lis
         current = min({0, 1, 2} - {current, best})
         if status or not method.step(x, found, buffers[current]):
             return buffers[best], history, status or "breakdown"
+
+
+def _verdict(found: steps.Violations, iteration: int, max_iter: int) -> str | None:
+    """Why to stop; None to go on."""
+    if found.count == 0:
+        return "converged"
+    if not math.isfinite(found.squares):
+        return "breakdown"
+    return "budget" if iteration >= max_iter else None

@@ -38,8 +38,8 @@ def violated(y: Array, lower: Array, upper: Array, tol: float, rows: Array, delt
     for i in range(len(y)):
         rows[sums[0]] = i
         d = delta[sums[0]] = excess(y[i], lower[i], upper[i])
-        sums = tally(sums, d, tol)
-    return settled(sums)
+        sums = _tally(sums, d, tol)
+    return _settled(sums)
 
 
 @kernel
@@ -62,12 +62,12 @@ def violated_by(
             y += val[p] * x[idx[p]]
         rows[sums[0]] = i
         d = delta[sums[0]] = excess(y, lower[i], upper[i])
-        sums = tally(sums, d, tol)
-    return settled(sums)
+        sums = _tally(sums, d, tol)
+    return _settled(sums)
 
 
 @inner
-def tally(sums: Sums, delta: float, tol: float) -> Sums:
+def _tally(sums: Sums, delta: float, tol: float) -> Sums:
     """The sums with one more row. There is no branch, since it would be taken at random."""
     count, total, squares, worst = sums
     size = abs(delta)
@@ -76,7 +76,7 @@ def tally(sums: Sums, delta: float, tol: float) -> Sums:
 
 
 @inner
-def settled(sums: Sums) -> Sums:
+def _settled(sums: Sums) -> Sums:
     """The sums, with a NaN among the rows made an infinite violation."""
     return (1, math.inf, math.inf, math.inf) if math.isnan(sums[1]) else sums
 

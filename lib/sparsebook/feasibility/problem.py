@@ -23,6 +23,7 @@ class Problem:
 
     ``rows`` is A by rows, and the bounds are empty if there are none. No step can help an empty
     row whose sides exclude 0, so its sides are infinite here and its violation is kept apart.
+    ``blocks`` is a number of contiguous blocks of rows, or the block of each row, counted from 0.
     """
 
     rows: Csc
@@ -31,7 +32,8 @@ class Problem:
     x0: Array
     low: Array
     high: Array
-    empty_row_violation: float
+    empty_row_violation: float = 0.0
+    blocks: int | Array = BLOCKS
 
     @property
     def matrix(self) -> tuple[Array, Array, Array]:
@@ -50,13 +52,13 @@ class Settings:
 
 
 def as_problem(
-    A: MatrixLike, lower: Any, upper: Any, x0: Any = None, bounds: Any = None
+    A: MatrixLike, lower: Any, upper: Any, x0: Any = None, bounds: Any = None, blocks: Any = BLOCKS
 ) -> Problem:
     """Check the arguments of ``feasible_point`` that state the problem."""
     rows = as_matrix(A, real=True, transposed=True)
     n, m = rows.shape
     lower, upper = _as_interval(lower, upper, m, "lower", "upper")
-    start = as_vector(None if x0 is None else as_array(x0, "x0"), n, "x0", 0.0)
+    start = _as_vector(None if x0 is None else as_array(x0, "x0"), n, "x0", 0.0)
     low = high = np.empty(0)
     if bounds is not None:
         if not isinstance(bounds, tuple | list) or len(bounds) != 2:
@@ -65,8 +67,10 @@ def as_problem(
         start = start.clip(low, high)
     empty = np.flatnonzero(rows.ptr[1:] == rows.ptr[:-1])
     violation = np.maximum(lower[empty], -upper[empty]).max(initial=0.0)
-    lower[empty], upper[empty] = -math.inf, math.inf
-    return Problem(rows, lower, upper, start, low, high, float(violation))
+    if len(empty):
+        lower, upper = lower.copy(), upper.copy()
+        lower[empty], upper[empty] = -math.inf, math.inf
+    return Problem(rows, lower, upper, start, low, high, float(violation), _as_blocks(blocks, m))
 
 
 def as_settings(
@@ -83,19 +87,23 @@ def as_settings(
     )
 
 
-def as_vector(values: Any, n: int, name: str, default: float) -> Array:
-    """A new vector of length ``n``, from a vector, a number or None."""
+def check_callback(callback: Any) -> None:
+    """Refuse anything but a function or None."""
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function, not {callback!r}")
+
+
+def _as_vector(values: Any, n: int, name: str, default: float) -> Array:
+    """A vector of length ``n``, which may be the caller's own, from a vector, a number or None."""
     array = as_array(default if values is None else values, name, allow_infinite=True)
     if array.shape not in ((), (n,)):
         raise InputError(f"{name} must be a number or have shape ({n},), but it has {array.shape}")
-    return np.full(n, array)
+    return array if array.ndim else np.full(n, array)
 
 
-def as_blocks(blocks: Any, m: int) -> Array:
-    """The block of each row, numbered from 0, from a count of contiguous blocks or from labels."""
+def _as_blocks(blocks: Any, m: int) -> int | Array:
     if np.ndim(blocks) == 0:
-        count = min(as_integer(blocks, "blocks", 1), m)
-        return np.arange(m) * count // max(m, 1)
+        return as_integer(blocks, "blocks", 1)
     labels = np.asarray(blocks)
     if labels.shape != (m,) or (m > 0 and labels.dtype.kind not in "iu"):
         raise InputError(
@@ -106,7 +114,7 @@ def as_blocks(blocks: Any, m: int) -> Array:
 
 
 def _as_interval(first: Any, second: Any, n: int, *names: str) -> tuple[Array, Array]:
-    low, high = as_vector(first, n, names[0], -math.inf), as_vector(second, n, names[1], math.inf)
+    low, high = _as_vector(first, n, names[0], -math.inf), _as_vector(second, n, names[1], math.inf)
     empty = (low > high) | (low == math.inf) | (high == -math.inf)
     if empty.any():
         i = empty.argmax()

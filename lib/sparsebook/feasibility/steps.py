@@ -1,6 +1,6 @@
 """One step of each method in Malas, "Parallel Image Restoration", with its equation numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,15 +31,11 @@ class Violations:
 class Method:
     """Measures a point, and then steps from it."""
 
-    def __init__(self, problem: Problem, settings: Settings, block_of_row: Array) -> None:
+    def __init__(self, problem: Problem, settings: Settings, *_: object) -> None:
         n, m = problem.rows.shape
-        self.problem, self.settings, self.block_of_row = problem, settings, block_of_row
+        self.problem, self.settings = problem, settings
         self.q = np.zeros(n)
         self.rows, self.delta = np.empty(m, np.int32), np.empty(m)
-        self.prepare()
-
-    def prepare(self) -> None:
-        """Set up what the steps share."""
 
     def measure(self, x: Array) -> Violations:
         """The violations of x; ``rows`` and ``delta`` then begin with the violated rows."""
@@ -72,8 +68,9 @@ class Basic(Method):
 class Cimmino(Method):
     """x ← x - λ · the mean over violated rows of δᵢ Aᵢᵀ / ‖Aᵢ‖²."""
 
-    def prepare(self) -> None:
-        rows = self.problem.rows
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        rows = problem.rows
         self.squares = np.bincount(rows.columns(), rows.val**2, rows.shape[1])
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
@@ -85,8 +82,12 @@ class Cimmino(Method):
 class Blocked(Method):
     """A method that projects onto one surrogate constraint for each block of rows."""
 
-    def prepare(self) -> None:
-        n = len(self.q)
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        (n, m), blocks = problem.rows.shape, problem.blocks
+        self.block_of_row = (
+            np.arange(m) * min(blocks, m) // m if isinstance(blocks, int) else blocks
+        )
         self.members = np.argsort(self.block_of_row, kind="stable").astype(np.int32)
         self.starts = np.append(0, np.bincount(self.block_of_row).cumsum())
         self.work = np.zeros(n), np.empty(n + 1, np.int32), np.empty(n + 1)
@@ -111,9 +112,8 @@ class Sequential(Blocked):
 class Kaczmarz(Sequential):
     """x ← x - λ δᵢ Aᵢᵀ / ‖Aᵢ‖² for each row in turn (Equation 3.3): SSCM with one row a block."""
 
-    def prepare(self) -> None:
-        self.block_of_row = np.arange(len(self.rows))
-        super().prepare()
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(replace(problem, blocks=len(problem.lower)), settings)
 
 
 class Parallel(Blocked):
@@ -244,6 +244,7 @@ def _combine(
     values: Array,
     d: Array,
 ) -> float:
+    """d += Σ d_k, each times its number of rows if ``by_count``; returns Σ ‖d_k‖²."""
     alpha = 0.0
     for block in range(len(starts) - 1):
         first, last = starts[block], starts[block + 1]

@@ -11,9 +11,9 @@ import numpy as np
 from sparsebook.core.checks import as_array, as_choice, as_integer, as_matrix, as_number
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import ConvergenceWarning, InputError
-from sparsebook.feasibility.driver import METHODS, iterate
+from sparsebook.feasibility.driver import METHODS, search
 from sparsebook.feasibility.kernels import multiply
-from sparsebook.feasibility.problem import BLOCKS, Problem, as_blocks, as_settings
+from sparsebook.feasibility.problem import Problem, as_settings, check_callback
 from sparsebook.imaging.levels import as_image, colour_count, estimate_noise, to_type, usual_range
 from sparsebook.imaging.variation import regularised
 
@@ -157,8 +157,7 @@ class _Task:
             )
         if rows.nnz == 0:
             raise InputError("H has no entries, so the blurred image says nothing")
-        if callback is not None and not callable(callback):
-            raise InputError(f"callback must be a function, not {callback!r}")
+        check_callback(callback)
         self.source, self.callback, self.iterations = image, callback, 0
         self.settings = as_settings(max_iter=as_integer(max_iter, "max_iter"))
         self.is_used = rows.ptr[1:] > rows.ptr[:-1]
@@ -209,10 +208,8 @@ class _Task:
         low, high = np.full(n, self.bounds[0]), np.full(n, self.bounds[1])
         x = start.clip(*self.bounds)
         for plane, g in zip(x.reshape(-1, n), self.g.reshape(-1, n), strict=True):
-            problem = Problem(self.rows, g - width, g + width, plane, low, high, 0.0)
-            with np.errstate(all="ignore"):
-                stepper = METHODS[method](problem, self.settings, as_blocks(BLOCKS, n))
-                plane[:] = iterate(stepper, lambda step, *_: self.tick() if step else None)[0]
+            problem = Problem(self.rows, g - width, g + width, plane, low, high)
+            plane[:] = search(problem, method, self.settings, lambda k, *_: k and self.tick())[0]
         return x
 
     def levels(self, x: Array) -> Array:
