@@ -127,6 +127,9 @@ def test_restore_sharpens(run, folder, blur):
         ("solve A.mtx --memory-limit 1e-9 -o old.mtx", 1, "limit"),
         ("solve A.mtx --memory-limit nan", 1, "--memory-limit"),
         ("solve A.mtx -o ./A.mtx", 1, "already an input"),
+        ("solve ~/A.mtx -o ~/A.mtx", 1, "already an input"),
+        ("solve A.mtx --rhs ~/b.txt -o b.txt", 1, "already an input"),
+        ("solve A.mtx -o .", 1, "not a regular file"),
         ("solve A.mtx -o x.npy", 1, "Matrix Market"),
         ("scale A.mtx -o old.mtx --row A.mtx/r.mtx", 1, "cannot be written"),
         ("scale A.mtx --row old.mtx --col old.mtx", 1, "already an input or an output"),
@@ -136,7 +139,11 @@ def test_restore_sharpens(run, folder, blur):
         ("restore A.mtx --zoom 1.1", 1, "A.mtx"),
     ],
 )
-def test_a_failure_is_one_line_and_changes_no_file(folder, capsys, line, status, message):
+def test_a_failure_is_one_line_and_changes_no_file(
+    folder, capsys, monkeypatch, line, status, message
+):
+    if "~" in line:
+        monkeypatch.setenv("HOME", str(folder))
     (folder / "b.txt").write_text("1\n2\n")
     (folder / "cut.mtx").write_text("".join((folder / "A.mtx").read_text().splitlines(True)[:4]))
     for name, matrix in {"singular": [[1, 1], [1, 1]], "wide": A[:2], "complex": 1j * A}.items():

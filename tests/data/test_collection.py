@@ -85,7 +85,6 @@ def test_the_user_s_data_comes_before_the_cache(server, tmp_path, name):
 
 @pytest.mark.parametrize("fault", ["cut", "cut, of unknown length", "silence"])
 def test_an_interrupted_download_is_never_kept(server, tmp_path, monkeypatch, fault):
-    collection.index()
     server.fault = fault
     with monkeypatch.context() as patch:
         patch.setattr(collection, "_SILENCE_SECONDS", 0.2 if fault == "silence" else 30)
@@ -103,8 +102,9 @@ def test_an_interrupted_download_is_never_kept(server, tmp_path, monkeypatch, fa
         (REMOTE, tar({"small/small.mtx": MATRIX_MARKET.replace("3 3 5", "4 3 5")}), "index has"),
         (REMOTE, None, "HTTP 404"),
         ("/files/ssstats.csv", INDEX[:-46], "index is cut short"),
+        ("/files/ssstats.csv", INDEX[:-18], "index is cut short"),
     ],
-    ids=["portal", "other matrix", "absent", "short index"],
+    ids=["portal", "other matrix", "absent", "short index", "short line"],
 )
 def test_a_wrong_answer_is_never_kept(server, tmp_path, path, content, message):
     del server.files[path]
@@ -123,8 +123,6 @@ def test_offline_nothing_is_requested_and_the_place_is_named(server, tmp_path, m
     monkeypatch.setenv("SPARSEBOOK_OFFLINE", "1")
     with pytest.raises(sb.MissingDataError, match="Toy/small is not on this machine") as caught:
         sb.load("Toy/small")
-    with pytest.raises(sb.MissingDataError, match=r"ssstats\.csv"):
-        collection.index()
     assert server.requests == []
     assert str(tmp_path / "data" / "Toy" / "small.tar.gz") in str(caught.value)
     save(tmp_path / "data" / "Toy", ARCHIVE, "small.tar.gz")
@@ -132,9 +130,9 @@ def test_offline_nothing_is_requested_and_the_place_is_named(server, tmp_path, m
 
 
 def test_mistyped_names_get_a_suggestion(server):
-    assert collection.index()["Toy/small"].kind == "test problem"
     with pytest.raises(sb.MissingDataError, match=r"did you mean Toy/small.*does not list"):
         sb.load("Toy/smal")
+    assert collection.local_index()["Toy/small"] == collection.Entry(3, 3, 5, 5)
     with pytest.raises(sb.InputError, match="did you mean Other/small or Toy/small"):
         sb.load("small")
 

@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from data.samples import DENSE, HARWELL_BOEING, MATRIX_MARKET, save, tar
 
 import sparsebook as sb
-from sparsebook.data import assembly
+from sparsebook.data import limits
 
 A = sp.csc_array(DENSE)
 OTHER = "%%MatrixMarket matrix array real general\n3 1\n1\n2\n3\n"
@@ -172,7 +172,7 @@ CLAIMS = {
 
 @pytest.mark.parametrize("claim", CLAIMS)
 def test_a_claim_beyond_memory_is_refused_before_allocating(tmp_path, monkeypatch, claim):
-    monkeypatch.setattr(assembly, "available_memory", lambda: 10**8)
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
     path = save(tmp_path, CLAIMS[claim]())
     sb.read_matrix(save(tmp_path, FILES["csr npz"], "first"))  # so that imports are not counted
     tracemalloc.start()
@@ -185,7 +185,7 @@ def test_a_claim_beyond_memory_is_refused_before_allocating(tmp_path, monkeypatc
 
 
 def test_a_stream_that_declares_no_size_is_stopped_on_the_way(tmp_path, monkeypatch):
-    monkeypatch.setattr(assembly, "available_memory", lambda: 10**7)
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**7)
     with pytest.raises(sb.LimitError, match="memory"):
         sb.read_matrix(save(tmp_path, bz2.compress(bytes(10**6)) * 100))
 

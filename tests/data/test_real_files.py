@@ -25,7 +25,7 @@ def formats():
 
 
 def test_every_file_agrees_with_the_collection_or_names_its_fault(formats):
-    index = {name.split("/")[1]: (name, entry) for name, entry in collection.index().items()}
+    index = {name.split("/")[1]: (name, entry) for name, entry in collection.local_index().items()}
     local, compared = collection.local_names(), 0
     for path in sorted(set(formats.iterdir()) - {formats / "SOURCES.tsv"}):
         if path.name in REFUSED:

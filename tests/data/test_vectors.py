@@ -1,5 +1,7 @@
 """Right-hand sides as plain text and CSV, and writing."""
 
+import gzip
+
 import numpy as np
 import pytest
 import scipy.io
@@ -157,6 +159,12 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="no space"):
         sb.write_matrix(path, DENSE)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_link_s_own_name_decides_the_compression(tmp_path):
+    (tmp_path / "x.mtx.gz").symlink_to(tmp_path / "stored")
+    sb.write_matrix(tmp_path / "x.mtx.gz", DENSE)
+    assert gzip.decompress((tmp_path / "stored").read_bytes()).startswith(b"%%MatrixMarket")
 
 
 def test_a_misleading_target_is_refused(tmp_path):

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sparsebook.core.errors import InputError
+from sparsebook.core.files import as_target, real_path
 
 Fields = dict[str, Any]
 
@@ -76,14 +77,14 @@ def stage(activity: str) -> Iterator[Callable[[object], None]]:
 
 def check_outputs(outputs: Sequence[Path | None], inputs: Sequence[str | None]) -> None:
     """Refuse, before any work, an output that cannot be written or that would replace an input."""
-    taken = [Path(os.path.realpath(source)) for source in inputs if source is not None]
+    taken = [real_path(source) for source in inputs if source is not None]
     for output in filter(None, outputs):
-        path = Path(os.path.realpath(output))
+        path = as_target(output)
         if path in taken:
             raise InputError(f"{output} is already an input or an output; choose another name")
         taken.append(path)
         folder = next(parent for parent in path.parents if parent.exists())
-        is_locked = path.exists() and not (path.is_file() and os.access(path, os.W_OK))
+        is_locked = path.exists() and not os.access(path, os.W_OK)
         if is_locked or not (folder.is_dir() and os.access(folder, os.W_OK)):
             raise InputError(f"{output} cannot be written as a file")
 

@@ -7,6 +7,7 @@ from typing import Any
 import sparsebook as sb
 from sparsebook.cli.console import Fields, add_command, check_outputs, given, stage
 from sparsebook.core.errors import InputError
+from sparsebook.core.files import as_path
 
 _IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
 
@@ -59,7 +60,7 @@ def restore(arguments: argparse.Namespace) -> Fields:
         raise InputError("--sampling applies to a motion, not to --psf")
     with stage(f"reading {arguments.image}"):
         image = sb.read_image(arguments.image)
-    output = arguments.output or _default_output(Path(arguments.image))
+    output = arguments.output or _default_output(as_path(arguments.image))
     check_outputs([output], [arguments.image, arguments.psf])
     check_writable(output, image)
     with stage("building the blur matrix"):

@@ -206,16 +206,17 @@ def _solve_by(method: str, A: Any, b: Any, options: Fields) -> tuple[Any, Any]:
 
 def _writer(outputs: list[Path | None], inputs: list[str | None]) -> Callable[..., None]:
     """Check the outputs now. The function that is returned replaces all of them, or none."""
-    from sparsebook.data.writing import as_target
+    from sparsebook.data.writing import check_name
 
-    targets = [output and as_target(output) for output in outputs]
-    check_outputs(targets, inputs)
+    for output in filter(None, outputs):
+        check_name(output)
+    check_outputs(outputs, inputs)
 
     def write(*contents: Any) -> None:
         with stage("writing"), ExitStack() as stack:
-            for target, content in zip(targets, contents, strict=True):
-                if target is not None:
-                    sb.write_matrix(stack.enter_context(replacing(target)), content)
+            for output, content in zip(outputs, contents, strict=True):
+                if output is not None:
+                    sb.write_matrix(stack.enter_context(replacing(output)), content)
 
     return write
 

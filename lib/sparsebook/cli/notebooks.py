@@ -9,6 +9,7 @@ from typing import Any
 
 from sparsebook.core.errors import InputError
 from sparsebook.core.extras import require
+from sparsebook.core.files import as_path
 
 
 def add_commands(subparsers: Any) -> None:
@@ -61,7 +62,7 @@ def add_commands(subparsers: Any) -> None:
     for command in (run, lab):
         command.add_argument(
             "--out",
-            type=Path,
+            type=as_path,
             default=Path(),
             metavar="DIR",
             help="where results/ and figures/ go (default: the current folder)",
@@ -75,16 +76,14 @@ def _run(arguments: argparse.Namespace) -> int:
     paths, given = notebooks.find_notebooks(arguments.notebooks), dict(arguments.parameter)
     if "profile" in given:
         raise InputError("choose the profile with --profile")
-    failures = []
-    if not arguments.figures_only:
-        failures = runner.run_notebooks(
-            paths, arguments.profile, given, arguments.out, arguments.fresh
-        )
-    elif given:
+    if arguments.figures_only and given:
         raise InputError("--figures-only draws stored results, so it takes no parameters")
+    profile, root, failures = arguments.profile, arguments.out, []
+    if arguments.figures_only:
+        runner.redraw(paths, profile, root)
     else:
-        runner.redraw(paths, arguments.profile, arguments.out)
-    print(f"report: {runner.write_report(arguments.out, arguments.profile)}")
+        failures = runner.run_notebooks(paths, profile, given, root, arguments.fresh)
+    print(f"report: {runner.write_report(root, profile)}")
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
     return 1 if failures else 0

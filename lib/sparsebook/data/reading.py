@@ -1,7 +1,6 @@
 """Matrices and vectors from files. The content decides the format, whatever the extension."""
 
 import os
-from pathlib import Path
 
 import numpy as np
 import scipy.sparse as sp
@@ -9,13 +8,14 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.data.assembly import as_path, require_memory
+from sparsebook.core.files import as_path
 from sparsebook.data.formats.binary import is_matlab, read_matlab, read_npy, read_npz
 from sparsebook.data.formats.containers import is_zip, unpack
 from sparsebook.data.formats.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from sparsebook.data.formats.matrix_market import is_matrix_market, read_matrix_market
 from sparsebook.data.formats.table import read_table
 from sparsebook.data.formats.text import line_error, normalized, quoted
+from sparsebook.data.limits import require_memory
 
 
 def read_matrix(path: str | os.PathLike[str]) -> sp.csc_array:
@@ -38,15 +38,15 @@ def read_matrix(path: str | os.PathLike[str]) -> sp.csc_array:
 
     Examples
     --------
-    >>> import tempfile
+    >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = Path(folder, "A.mtx")
+    ...     path = pathlib.Path(folder, "A.mtx")
     ...     _ = path.write_text("%%MatrixMarket matrix coordinate real symmetric\\n2 2 1\\n2 1 3D0")
     ...     read_matrix(path).toarray()
     array([[0., 3.],
            [3., 0.]])
     """
-    return _read(as_path(path), "A", None)
+    return _read(path, "A", None)
 
 
 def read_vector(path: str | os.PathLike[str], *, decimal: str | None = None) -> Array:
@@ -68,9 +68,9 @@ def read_vector(path: str | os.PathLike[str], *, decimal: str | None = None) -> 
 
     Examples
     --------
-    >>> import tempfile
+    >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = Path(folder, "b.csv")
+    ...     path = pathlib.Path(folder, "b.csv")
     ...     _ = path.write_text("load;heat\\n1,5;2\\n-3;0,25\\n")
     ...     read_vector(path)
     array([[ 1.5 ,  2.  ],
@@ -82,15 +82,15 @@ def read_vector(path: str | os.PathLike[str], *, decimal: str | None = None) -> 
 
 def read_columns(path: str | os.PathLike[str], decimal: str | None = None) -> Array:
     """What ``read_vector`` reads, in the two dimensions that the file gives it."""
-    B = _read(as_path(path), "b", decimal)
+    B = _read(path, "b", decimal)
     m, k = B.shape
     require_memory(m * k * B.dtype.itemsize, f"{path} as a dense {m} x {k} array")
     return B.toarray(order="C")
 
 
-def _read(path: Path, wanted: str, decimal: str | None) -> sp.csc_array:
+def _read(path: str | os.PathLike[str], wanted: str, decimal: str | None) -> sp.csc_array:
     """The matrix ("A") or the right-hand sides ("b") in a file."""
-    data, label = unpack(path, "_b" if wanted == "b" else "")
+    data, label = unpack(as_path(path), "_b" if wanted == "b" else "")
     if is_matlab(data, label):
         return read_matlab(data, label, wanted)
     if is_zip(data):

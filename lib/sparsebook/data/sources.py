@@ -6,7 +6,7 @@ from pathlib import Path
 import scipy.sparse as sp
 
 from sparsebook.core.errors import MissingDataError
-from sparsebook.data.assembly import as_path
+from sparsebook.core.files import as_path
 from sparsebook.data.collection import NAME, load, suggestion
 from sparsebook.data.reading import read_matrix
 

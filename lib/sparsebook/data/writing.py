@@ -11,8 +11,7 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.core.files import replacing
-from sparsebook.data.assembly import as_path
+from sparsebook.core.files import as_path, replacing
 
 _OTHER_FORMATS = {".bz2", ".csv", ".hb", ".json", ".mat", ".npy", ".npz", ".rb", ".rsa", ".rua"}
 _OTHER_FORMATS |= {".tar", ".tgz", ".tsv", ".xlsx", ".xz", ".zip"}
@@ -33,30 +32,26 @@ def write_matrix(path: str | os.PathLike[str], A: MatrixLike) -> None:
     ...     print(Path(folder, "x.mtx").read_text().split()[-1])
     1.0000000000000001e-01
     """
-    target = as_target(path)
-    if (A.ndim if sp.issparse(A) else np.ndim(np.array(A, dtype=object, copy=None))) == 1:
+    check_name(path)
+    if (A if hasattr(A, "ndim") else np.array(A, dtype=object)).ndim == 1:  # a list may be ragged
         A = A.reshape(-1, 1) if hasattr(A, "reshape") else [[value] for value in A]
+    content, symmetry = _content(A)
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        is_packed = scratch.suffix.lower() == ".gz"
+        with gzip.GzipFile("", "wb", 6, file, mtime=0) if is_packed else file as stream:
+            scipy.io.mmwrite(stream, content, precision=17, symmetry=symmetry)
+
+
+def check_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that promises another format."""
+    if Path(as_path(path).name.lower().removesuffix(".gz")).suffix in _OTHER_FORMATS:
+        raise InputError(f"{path}: the output is Matrix Market, so name it .mtx or .mtx.gz")
+
+
+def _content(A: MatrixLike) -> tuple[MatrixLike, str]:
+    """The checked matrix, dense and of integers if ``A`` is, and the symmetry to declare."""
     matrix = as_matrix(A, keep_zeros=True)
-    content, symmetry = matrix.to_scipy(), "general"
     if sp.issparse(A) or 0 in matrix.shape:
-        symmetry = "symmetric" if matrix.is_symmetric() else "general"
-    else:
-        content = content.toarray()
-        if np.asarray(A).dtype.kind in "iu":
-            content = np.asarray(A)
-    with replacing(target) as scratch, scratch.open("wb") as file:
-        if target.suffix.lower() == ".gz":
-            with gzip.GzipFile("", "wb", 6, file, mtime=0) as packed:
-                scipy.io.mmwrite(packed, content, precision=17, symmetry=symmetry)
-        else:
-            scipy.io.mmwrite(file, content, precision=17, symmetry=symmetry)
-
-
-def as_target(path: str | os.PathLike[str]) -> Path:
-    """A path that a Matrix Market file may be written to."""
-    target = as_path(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{target} exists and is not a regular file")
-    if Path(target.name.lower().removesuffix(".gz")).suffix in _OTHER_FORMATS:
-        raise InputError(f"{target}: the output is Matrix Market, so name it .mtx or .mtx.gz")
-    return target
+        return matrix.to_scipy(), "symmetric" if matrix.is_symmetric() else "general"
+    dense = np.asarray(A)
+    return dense if dense.dtype.kind in "iu" else matrix.to_scipy().toarray(), "general"

@@ -14,9 +14,10 @@ import scipy.sparse as sp
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.errors import InputError, LimitError
-from sparsebook.data.assembly import assemble, require_room
+from sparsebook.data.assembly import assemble
 from sparsebook.data.formats.containers import require_size
 from sparsebook.data.formats.matlab_elements import check_elements
+from sparsebook.data.limits import require_room
 
 
 def is_matlab(data: bytes, label: str) -> bool:

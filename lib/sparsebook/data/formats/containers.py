@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from sparsebook.core.errors import InputError, LimitError
-from sparsebook.data.assembly import require_memory
+from sparsebook.data.limits import require_memory
 
 MAX_FILE_BYTES = 2**35
 """The most that a file or an archive may hold once it is unpacked."""

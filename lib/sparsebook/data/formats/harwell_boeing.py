@@ -1,17 +1,18 @@
 """Harwell-Boeing and Rutherford-Boeing files: compressed columns under Fortran formats."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.data.assembly import canonical, require_room
+from sparsebook.data.assembly import canonical
 from sparsebook.data.formats.fortran import Cards, Format, parse_format
-from sparsebook.data.formats.symmetry import expand
+from sparsebook.data.formats.symmetry import check_sizes, expand
 from sparsebook.data.formats.text import line_error, quoted
+from sparsebook.data.limits import require_room
 
 _HEADER = re.compile(
     rb"^(?P<counts>[ \t]*\d+(?:[ \t]+\d+){3,4})[ \t]*\n\s*"
@@ -64,10 +65,7 @@ def _read_header(cards: Cards, found: re.Match[bytes]) -> _Header:
     if storage == "e":
         cause = f"type {quoted(found['type'])} is elemental; only assembled matrices can be read"
         raise line_error(label, line, cause)
-    if symmetry != "general" and m != n:
-        raise line_error(label, line, f"a {symmetry} matrix must be square, not {m} x {n}")
-    copies = 1 if symmetry == "general" else 2
-    require_room((m, n), copies * entries, f"{label}, line {line}: the matrix")
+    check_sizes((m, n), entries, symmetry, label, line)
     text, line = cards.line("header")
     formats = [parse_format(form, label, line) for form in _PARENTHESES.findall(text)]
     if len(formats) < (needed := 3 if width else 2):
@@ -105,8 +103,7 @@ def _read_right_hand_sides(cards: Cards, header: _Header, text: bytes, line: int
     entries = m * k if found[1] == b"F" else int(found[3] or 0)
     require_room((m, k), entries, f"{cards.label}, line {line}: the right-hand side")
     formats = [*header.formats[:2], header.formats[-1]]
-    header = replace(header, shape=(m, k), entries=entries, symmetry="general", formats=formats)
-    header = replace(header, value_width=max(header.value_width, 1))
+    header = _Header((m, k), entries, max(header.value_width, 1), "general", formats)
     if found[1] == b"M":
         return _read_columns(cards, header)
     return canonical(_read_values(cards, header, entries).reshape(k, m).T)

@@ -9,8 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
-from sparsebook.data.assembly import canonical, require_room
-from sparsebook.data.formats.symmetry import MIRRORS, expand
+from sparsebook.data.formats.symmetry import MIRRORS, check_sizes, expand
 from sparsebook.data.formats.text import Numbers, line_error, quoted, read_numbers
 
 _BANNER = re.compile(rb"^[ \t]*%+[ \t]*matrix ?market[ \t]+(?:matrix|vector)\b", re.I | re.M)
@@ -59,7 +58,7 @@ def read_matrix_market(text: bytes, label: str) -> sp.csc_array:
     )
     if header.index_width == 0:
         A.eliminate_zeros()
-    return canonical(A)
+    return A
 
 
 def _read_header(stream: io.BytesIO, label: str) -> tuple[_Header, int]:
@@ -98,16 +97,13 @@ def _read_sizes(
         raise line_error(label, line, cause)
     sizes = [int(word) for word in words]
     m, n = sizes[0], 1 if is_vector else sizes[1]
-    if symmetry != "general" and m != n:
-        raise line_error(label, line, f"a {symmetry} matrix must be square, not {m} x {n}")
     if is_sparse:
         entries = sizes[-1]
     elif symmetry == "general":
         entries = m * n
     else:
         entries = math.comb(n + (symmetry != "skew-symmetric"), 2)
-    copies = 1 if symmetry == "general" else 2
-    require_room((m, n), copies * entries, f"{label}, line {line}: the matrix")
+    check_sizes((m, n), entries, symmetry, label, line)
     return _Header((m, n), entries, dimensions * is_sparse, _FIELDS[field], symmetry)
 
 

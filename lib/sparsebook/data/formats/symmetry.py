@@ -8,12 +8,23 @@ import scipy.sparse as sp
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
 from sparsebook.data.assembly import assemble
+from sparsebook.data.formats.text import line_error
+from sparsebook.data.limits import require_room
 
 MIRRORS: dict[str, Callable[[Array], Array]] = {
     "symmetric": np.positive,
     "skew-symmetric": np.negative,
     "hermitian": np.conjugate,
 }
+
+
+def check_sizes(shape: tuple[int, int], entries: int, symmetry: str, label: str, line: int) -> None:
+    """Refuse a header whose matrix cannot be mirrored, or would not fit once it is."""
+    m, n = shape
+    if symmetry != "general" and m != n:
+        raise line_error(label, line, f"a {symmetry} matrix must be square, not {m} x {n}")
+    copies = 1 if symmetry == "general" else 2
+    require_room(shape, copies * entries, f"{label}, line {line}: the matrix")
 
 
 def expand(

@@ -71,9 +71,7 @@ def _delimiter(lines: list[str], body: str, label: str, decimal: str | None) -> 
         return ";"
     if "\t" in body and not re.search(r",[ \t]", body):
         return "\t"
-    if decimal == "," and '"' not in body:
-        return " "
-    if "," not in body:
+    if "," not in body or (decimal == "," and '"' not in body):
         return " "
     filled = [(k, line.strip()) for k, line in enumerate(lines, 1) if line.strip()]
     if decimal is None and all(_ONE_NUMBER.fullmatch(line) for _, line in filled):

@@ -42,13 +42,7 @@ def quoted(text: bytes) -> str:
 
 def normalized(data: bytes, label: str) -> bytes:
     """UTF-8 with bare line feeds. A legacy code page can only garble comments, so it is let by."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if (
-        encoding is None
-        and len(data) > 3
-        and (data[0] == data[2] == 0) != (data[1] == data[3] == 0)
-    ):
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = _wide_encoding(data)
     if encoding or not data.isascii():
         try:
             text = data.decode(encoding or "utf-8")
@@ -63,6 +57,16 @@ def normalized(data: bytes, label: str) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.removesuffix(b"\x1a")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 by a byte-order mark, or UTF-16 by a zero in every other byte."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    if len(data) > 3 and (data[0] == data[2] == 0) != (data[1] == data[3] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,15 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.checks import as_array, as_choice, as_integer
 from sparsebook.core.errors import InputError
-from sparsebook.data.assembly import as_sizes, assemble, canonical, require_room
+from sparsebook.data.assembly import assemble, canonical
+from sparsebook.data.limits import require_room
 
 
 def laplacian(
@@ -79,6 +81,14 @@ def convection_diffusion(
     p = np.broadcast_to(p, d)
     weights = {_step(d, axis, sign): sign * p[axis] - 1 for axis in range(d) for sign in (-1, 1)}
     return _stencil_matrix(sizes, weights | {(0,) * d: 2.0 * d})
+
+
+def as_sizes(shape: Any) -> tuple[int, ...]:
+    """One positive integer or several, as a tuple."""
+    sizes = shape if isinstance(shape, Sequence) or np.ndim(shape) == 1 else [shape]
+    if len(sizes) == 0:
+        raise InputError("shape is empty")
+    return tuple(as_integer(size, "each size in shape", 1) for size in sizes)
 
 
 def _step(d: int, axis: int, sign: int) -> tuple[int, ...]:

@@ -13,7 +13,8 @@ import scipy.sparse as sp
 
 from sparsebook.core.checks import as_integer, as_number
 from sparsebook.core.csc import Array
-from sparsebook.data.assembly import assemble, canonical, require_room
+from sparsebook.data.assembly import assemble, canonical
+from sparsebook.data.limits import require_room
 
 _BARRIER = 2.0
 _SMALL_WEIGHT = 1e-8

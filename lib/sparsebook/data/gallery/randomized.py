@@ -8,7 +8,9 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_integer, as_number
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.data.assembly import as_sizes, assemble, canonical, require_room
+from sparsebook.data.assembly import assemble, canonical
+from sparsebook.data.gallery.grids import as_sizes
+from sparsebook.data.limits import require_room
 
 
 def generator(seed: int) -> np.random.Generator:
