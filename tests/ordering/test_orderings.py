@@ -14,6 +14,7 @@ from sparsebook.ordering.minimum_degree import minimum_degree
 from sparsebook.ordering.pairs import pivot_pairs
 from sparsebook.ordering.separators import SEPARATOR, grow, refine
 from sparsebook.ordering.spectral import _vertex_cover, fiedler_vector, spectral_separator
+from sparsebook.ordering.tree import elimination_tree
 
 REDUCING = ["auto", "amd", "amf", "dissection", "metis", "spectral"]
 
@@ -90,14 +91,32 @@ def test_minimum_degree_is_close_to_the_exact_rule():
     assert ours <= 1.03 * exact
 
 
-def test_minimum_degree_predicts_its_flops_and_holds_vertices_back():
-    A = grid(6, 6, 6)  # its elements outgrow the pool
-    vertices, flops = minimum_degree(graph_of(A))
-    assert flops == pytest.approx(sb.analyse(A, vertices).flops, rel=0.1)
-    last = np.array([100, 3, 50])
-    vertices, _ = minimum_degree(graph_of(A), last=last)
+@pytest.mark.parametrize("fill", [False, True])
+def test_minimum_degree_finds_the_elimination_tree_on_its_way(fill):
+    cube = grid(6, 6, 6)  # its elements outgrow the pool
+    for A in cube, *map(random_pattern, range(25)):
+        graph, _ = compress(graph_of(A))
+        found = minimum_degree(graph, fill=fill)
+        assert sorted(found.vertices) == list(range(graph.n))
+        for name, value in vars(elimination_tree(graph, found.vertices)).items():
+            np.testing.assert_array_equal(getattr(found, name), value)
+
+
+def test_minimum_degree_holds_vertices_back():
+    held = np.array([100, 3, 50])
+    vertices = minimum_degree(graph_of(grid(6, 6, 6)), held=held).vertices
     assert sorted(vertices) == list(range(216))
-    assert list(vertices[-3:]) == list(last)
+    assert list(vertices[-3:]) == list(held)
+
+
+def test_lists_with_one_hash_are_not_taken_for_twins():
+    """Beside their first pivot 0, the vertices 2 and 3 have neighbours with 1² + 8² = 4² + 7²."""
+    A = np.ones((9, 9))
+    A[[0, 2, 3]] = A[:, [0, 2, 3]] = 0
+    A[[0, 0, 2, 2, 3, 3], [2, 3, 1, 8, 4, 7]] = 1
+    an = sb.analyse(A, "amd")
+    assert an.permutation[0] == 0
+    assert an.factor_entries == filled(A, an.permutation).sum()
 
 
 @pytest.mark.compiled

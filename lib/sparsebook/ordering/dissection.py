@@ -9,10 +9,11 @@ from sparsebook.core.jit import kernel
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.minimum_degree import is_dense, minimum_degree
 from sparsebook.ordering.separators import SEPARATOR
+from sparsebook.ordering.tree import EliminationTree
 
 
-def dissect(graph: Graph, separate: Callable[[Graph], Array], smallest: int) -> Array:
-    """An order with each separator after the parts that it separates.
+def dissect(graph: Graph, separate: Callable[[Graph], Array], smallest: int) -> EliminationTree:
+    """The tree of an order with each separator after the parts that it separates.
 
     ``separate`` is called level by level. Pieces of at most ``smallest`` vertices are left whole.
     They are ordered together, in sight of the separators around them, which gives less fill than
@@ -35,7 +36,7 @@ def dissect(graph: Graph, separate: Callable[[Graph], Array], smallest: int) -> 
             if size > smallest:
                 subgraph, inside = _subgraph(piece, part)
                 pieces.append((subgraph, names[inside]))
-    return minimum_degree(graph, fill=True, last=np.concatenate(separators[::-1]))[0]
+    return minimum_degree(graph, fill=True, held=np.concatenate(separators[::-1]))
 
 
 def _subgraph(graph: Graph, keep: Array) -> tuple[Graph, Array]:

@@ -28,9 +28,14 @@ class Graph:
 def adjacency(A: Csc) -> Graph:
     """The graph with an edge {i, j} for each entry of ``A`` off the diagonal."""
     n = A.shape[0]
-    T = A if A.is_symmetric() else A.transpose()
-    ptr, idx = np.zeros(n + 1, np.int64), np.empty(A.nnz if T is A else 2 * A.nnz, np.int32)
-    _merge(A.ptr, A.idx, T.ptr, T.idx, ptr, idx)
+    ptr, idx = np.zeros(n + 1, np.int64), np.empty(A.nnz, np.int32)
+    rows, columns = np.empty(A.nnz, np.int64), np.empty(A.nnz, np.int32)
+    count = _off_diagonal(A.ptr, A.idx, A.ptr.copy(), ptr, idx, rows, columns)
+    if count:
+        mirror_ptr, mirrors = buckets(rows[:count], n)
+        union = np.empty(ptr[n] + count, np.int32)
+        _merge(ptr, idx, mirror_ptr, columns.take(mirrors), union)
+        ptr, idx = ptr + mirror_ptr, union
     return Graph(ptr, idx[: ptr[n]], np.ones(n, np.int32))
 
 
@@ -61,7 +66,7 @@ def buckets(key: Array, count: int) -> tuple[Array, Array]:
 def inverse(permutation: Array) -> Array:
     """The place of each index in ``permutation``."""
     position = np.empty(len(permutation), np.int64)
-    _invert(permutation, position)
+    position[permutation] = np.arange(len(permutation))
     return position
 
 
@@ -78,24 +83,40 @@ def _contracted(graph: Graph, group: Array, member_ptr: Array, members: Array) -
 
 
 @kernel
-def _merge(aptr: Array, aidx: Array, bptr: Array, bidx: Array, ptr: Array, idx: Array) -> None:
-    """The union of two patterns with sorted columns, less the diagonal."""
-    n, out = len(ptr) - 1, 0
-    for j in range(n):
-        p, q, p_end, q_end = aptr[j], bptr[j], aptr[j + 1], bptr[j + 1]
-        while p < p_end or q < q_end:
-            a = aidx[p] if p < p_end else n
-            b = bidx[q] if q < q_end else n
-            i = a if a < b else b
-            idx[out] = i
-            out += i != j
-            if a == b:
-                p += 1
+def _off_diagonal(
+    aptr: Array, aidx: Array, cursor: Array, ptr: Array, idx: Array, rows: Array, columns: Array
+) -> int:
+    """Copy the pattern less its diagonal, and list the entries (i, j) that have no (j, i)."""
+    out, count = 0, 0
+    for j in range(len(ptr) - 1):
+        for p in range(aptr[j], aptr[j + 1]):
+            i = aidx[p]
+            q, end = cursor[i], aptr[i + 1]
+            while q < end and aidx[q] < j:
+                q += 1
+            if q < end and aidx[q] == j:
                 q += 1
             else:
-                p += a < b
-                q += b < a
+                rows[count], columns[count] = i, j
+                count += 1
+            cursor[i], idx[out] = q, i
+            out += i != j
         ptr[j + 1] = out
+    return count
+
+
+@kernel
+def _merge(aptr: Array, aidx: Array, bptr: Array, bidx: Array, union: Array) -> None:
+    """The union of two disjoint patterns with sorted columns; its pointers are their sums."""
+    for j in range(len(aptr) - 1):
+        q, end = bptr[j], bptr[j + 1]
+        for p in range(aptr[j], aptr[j + 1]):
+            while q < end and bidx[q] < aidx[p]:
+                union[p + q] = bidx[q]
+                q += 1
+            union[p + q] = aidx[p]
+        for r in range(q, end):
+            union[aptr[j + 1] + r] = bidx[r]
 
 
 @kernel
@@ -150,12 +171,6 @@ def _contract(
                 out += mark[h] != g
                 mark[h] = g
         new_ptr[g + 1] = out
-
-
-@kernel
-def _invert(permutation: Array, position: Array) -> None:
-    for k in range(len(permutation)):
-        position[permutation[k]] = k
 
 
 @kernel

@@ -100,40 +100,33 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
     graph, group = compress(graph)
     if method == "auto":
         return Ordering(graph, group, *_automatic(graph))
-    return Ordering(graph, group, elimination_tree(graph, _named(graph, method)), method, reason)
+    return Ordering(graph, group, _named(graph, method), method, reason)
 
 
-def _named(graph: Graph, method: str) -> Array:
+def _named(graph: Graph, method: str) -> EliminationTree:
     if method == "metis":
-        return metis(graph)
+        return elimination_tree(graph, metis(graph))
     if method == "dissection":
         return quick_dissection(graph)
     if method == "spectral":
         from sparsebook.ordering.spectral import spectral_dissection
 
         return spectral_dissection(graph)
-    return minimum_degree(graph, fill=method == "amf")[0]
+    return minimum_degree(graph, fill=method == "amf")
 
 
 def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
     """Minimum fill, and nested dissection as well where it could save more time than it takes."""
-    vertices, flops = minimum_degree(graph, fill=True)
-    size = len(graph.idx) + 12 * graph.n
+    trees = {"amf": minimum_degree(graph, fill=True)}
+    flops, size = trees["amf"].flops, len(graph.idx) + 12 * graph.n
     if graph.n < 200 or flops <= _REPAYS_DISSECTION * size:
-        return (
-            elimination_tree(graph, vertices),
-            "amf",
-            "nested dissection would not repay its time",
-        )
+        return trees["amf"], "amf", "nested dissection would not repay its time"
     pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
-    trees = {"dissection": elimination_tree(graph, quick_dissection(graph, pieces))}
+    trees["dissection"] = quick_dissection(graph, pieces)
     if min(flops, trees["dissection"].flops) > _REPAYS_METIS * size:
-        trees["metis"] = elimination_tree(graph, metis(graph))
-    if flops < min(tree.flops for tree in trees.values()):
-        trees["amf"] = elimination_tree(graph, vertices)
-    counts = {"amf": flops} | {method: tree.flops for method, tree in trees.items()}
-    best = min(trees, key=counts.__getitem__)
-    listed = ", ".join(f"{method} {count:.1e}" for method, count in counts.items())
+        trees["metis"] = _named(graph, "metis")
+    best = min(trees, key=lambda method: trees[method].flops)
+    listed = ", ".join(f"{method} {tree.flops:.1e}" for method, tree in trees.items())
     return trees[best], best, f"it has the fewest flops ({listed})"
 
 

@@ -10,52 +10,44 @@ from sparsebook.core.jit import inner, kernel
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.quotient_graph import (
     DEGREE,
-    HELD,
+    FLOOR,
     LENGTH,
+    SEEN,
     SIZE,
+    SPARE_SLOTS,
     START,
+    STEP,
     WEIGHT,
     compact,
+    finish_tree,
     form_element,
     link,
     measure_elements,
-    merge_twins,
-    prune_variables,
+    unlink,
+    update_variables,
 )
+from sparsebook.ordering.tree import EliminationTree, elimination_tree, known_tree
 
 
 def minimum_degree(
-    graph: Graph, *, fill: bool = False, last: Array | None = None
-) -> tuple[Array, float]:
-    """An order of the vertices, and an estimate of the flops of the pivots that were chosen.
+    graph: Graph, *, fill: bool = False, held: Array | None = None
+) -> EliminationTree:
+    """The tree of the order that always takes a pivot of least approximate degree.
 
-    ``fill`` takes the pivot of least approximate fill for each unknown, not of least degree.
-    The vertices ``last`` count in the degrees but are held back, and end the order as given.
-    So are dense vertices, which would make the time quadratic.
+    ``fill`` takes that of least approximate fill for each unknown instead. The vertices ``held``
+    count in the degrees, but end the order as given. Dense vertices, which would make the time
+    quadratic, come just before them and do not count.
     """
-    n, edges = graph.n, len(graph.idx)
-    room = edges + edges // 2 + 2 * n + 1
-    if room >= 2**31:
-        raise LimitError(f"{edges} entries are too many for minimum degree; use ordering='metis'")
-    node, pool = np.zeros((n, 8), np.int32), np.empty(room, np.int32)
-    pool[:edges] = graph.idx
     weight, tail = graph.weight, is_dense(graph).nonzero()[0]
-    if len(tail):
-        weight = weight.copy()
-        weight[tail] = 0
-        tail = tail[np.argsort(graph.ptr[tail + 1] - graph.ptr[tail], kind="stable")]
-    if last is not None:
-        node[last, HELD] = 1
-        tail = np.concatenate([tail[node[tail, HELD] == 0], last])
-    head, table = np.empty(int(weight.sum()) + 1, np.int32), np.empty(4 * n + 4, np.int32)
-    head.fill(-1)
-    vertices, ring, mark = np.empty(n, np.int64), np.arange(n), np.zeros(n, bool)
-    chosen = n - len(tail)
-    vertices[chosen:] = tail
-    flops = _eliminate(
-        graph.ptr, weight, node, pool, head, table, ring, mark, vertices[:chosen], fill
-    )
-    return vertices, flops
+    if held is None and not len(tail):
+        return known_tree(graph, *_search(graph, weight, None, graph.n, fill))
+    weight = weight.copy()
+    weight[tail] = 0
+    tail = tail[np.argsort(np.diff(graph.ptr)[tail], kind="stable")]
+    if held is not None:
+        tail = np.concatenate([tail[~np.isin(tail, held)], held])
+    chosen = _search(graph, weight, held, graph.n - len(tail), fill)[0]
+    return elimination_tree(graph, np.concatenate([chosen, tail]))
 
 
 def is_dense(graph: Graph) -> Array:
@@ -63,84 +55,93 @@ def is_dense(graph: Graph) -> Array:
     return graph.ptr[1:] - graph.ptr[:-1] > max(16, int(10 * math.sqrt(graph.n)))
 
 
-@kernel
+def _search(
+    graph: Graph, weight: Array, held: Array | None, count: int, fill: bool
+) -> tuple[Array, Array, Array]:
+    """The first ``count`` vertices; if those are all, each one's ``parent`` and ``below`` too."""
+    n, edges, top = graph.n, len(graph.idx), int(weight.sum())
+    room = edges + edges // 2 + 2 * n + 1
+    if max(room, n + top + 2) >= 2**31:
+        raise LimitError(f"{edges} entries are too many for minimum degree; use ordering='metis'")
+    node, pool = np.zeros((n + 1, 8), np.int32), np.empty(room, np.int32)
+    pool[:edges] = graph.idx
+    if held is not None:
+        node[held, FLOOR] = top
+    follower, table = np.full(n + top + 2, n, np.int32), np.zeros(4 * n + SPARE_SLOTS, np.int64)
+    found = np.empty(count, np.int64), np.empty(n, np.int64), np.empty(n, np.int32)
+    _eliminate(graph.ptr, weight, node, pool, follower, table, np.empty(n, np.int32), *found, fill)
+    return found
+
+
+@kernel(allocates=False)
 def _eliminate(
     ptr: Array,
     weight: Array,
     node: Array,
     pool: Array,
-    head: Array,
+    follower: Array,
     table: Array,
-    ring: Array,
-    mark: Array,
+    last: Array,
     vertices: Array,
+    parent: Array,
+    below: Array,
     fill: bool,
-) -> float:
-    """Fill ``vertices``. ``ring`` links each variable in a cycle with those merged into it."""
-    _start(ptr, weight, node, pool, head, fill)
-    free, remaining, lowest, done, flops = ptr[len(weight)], len(head) - 1, 0, 0, 0.0
+) -> None:
+    assert node.shape[1] == 8  # so that the compiler finds a row by a shift
+    n, remaining = len(weight), 0
+    for v in range(n):
+        parent[v], last[v], node[v, SEEN], degree = -1, v, -1, 0
+        if weight[v] > 0:
+            for q in range(ptr[v], ptr[v + 1]):
+                degree += weight[pool[q]]
+            node[v, START], node[v, LENGTH] = ptr[v], ptr[v + 1] - ptr[v]
+            node[v, WEIGHT], node[v, DEGREE] = weight[v], degree
+            score = int(degree / math.sqrt(weight[v])) if fill else degree
+            link(node, follower, v, max(score, node[v, FLOOR]))
+            remaining += weight[v]
+    free, lowest, done = ptr[n], 0, 0
     while done < len(vertices):
-        while head[lowest] < 0:
+        while follower[n + 1 + lowest] == n:
             lowest += 1
-        p = np.int64(head[lowest])
-        if free + min(node[p, DEGREE], len(weight)) >= len(pool):
-            free = compact(node, pool)
-        pivots = np.int64(node[p, WEIGHT])
-        form_element(node, pool, head, p, free)
-        measure_elements(node, pool, p)
-        pivots += prune_variables(node, pool, ring, p)
-        merge_twins(node, pool, table, ring, mark, p)
-        remaining -= pivots
-        lowest = min(lowest, _score_variables(node, pool, head, p, remaining, fill))
+        p = np.int64(follower[n + 1 + lowest])
+        unlink(node, follower, p)
+        if free + min(node[p, DEGREE], n) >= len(pool):
+            free = compact(node, pool, free)
+        front = np.int64(node[p, WEIGHT])
+        form_element(node, pool, parent, last, p, free)
+        front += node[p, SIZE]
+        measure_elements(node, pool, follower, p)
+        update_variables(node, pool, table, parent, last, p)
         free += node[p, LENGTH]
-        flops += pivots * (node[p, SIZE] + 0.5 * pivots) ** 2 + pivots**3.0 / 12
-        v = p
-        while True:
-            vertices[done] = v
-            done += 1
-            v = ring[v]
-            if v == p:
-                break
-    return flops
+        remaining -= front - node[p, SIZE]
+        lowest = min(lowest, _score_variables(node, pool, follower, p, remaining, fill))
+        while p >= 0:
+            front -= weight[p]
+            vertices[done], below[p], node[p, STEP] = p, front, done
+            p, done = parent[p], done + 1
+    if done == n:
+        finish_tree(node, pool, vertices, parent, last)
 
 
-@inner(allocates=False)
-def _start(ptr: Array, weight: Array, node: Array, pool: Array, head: Array, fill: bool) -> None:
-    for v in range(len(weight)):
-        if weight[v] == 0:
-            continue
-        degree = 0
-        for q in range(ptr[v], ptr[v + 1]):
-            degree += weight[pool[q]]
-        node[v, START], node[v, LENGTH] = ptr[v], ptr[v + 1] - ptr[v]
-        node[v, WEIGHT], node[v, DEGREE] = weight[v], degree
-        if not node[v, HELD]:
-            link(node, head, v, int(degree / math.sqrt(weight[v])) if fill else degree)
-
-
-@inner(allocates=False)
+@inner(allocates=False, inline=True)
 def _score_variables(
-    node: Array, pool: Array, head: Array, p: int, remaining: int, fill: bool
+    node: Array, pool: Array, follower: Array, p: int, remaining: int, fill: bool
 ) -> int:
     """Put the variables of Lₚ back in their buckets, and return the lowest score.
 
     A variable of weight w and degree d, of which c is in the clique Lₚ already, would make about
     (d² - c²) / 2 fill. Its score is d, or with ``fill`` √((d² - c²) / w), which is at most d.
     """
-    out, lowest = np.int64(node[p, START]), len(head)
+    size, lowest = node[p, SIZE], len(follower)
     for q in range(node[p, START], node[p, START] + node[p, LENGTH]):
         v = np.int64(pool[q])
         w = -node[v, WEIGHT]
-        if w == 0:
-            continue
-        clique = node[p, SIZE] - w
+        clique = size - w
         score = min(node[v, DEGREE] + clique, remaining - w)
-        node[v, WEIGHT], node[v, DEGREE], pool[out] = w, score, v
-        out += 1
-        if not node[v, HELD]:
-            if fill:
-                score = int(math.sqrt(float(score - clique) * (score + clique) / w))
-            link(node, head, v, score)
-            lowest = min(lowest, score)
-    node[p, LENGTH] = out - node[p, START]
+        node[v, WEIGHT], node[v, DEGREE] = w, score
+        if fill:
+            score = int(math.sqrt(float(score - clique) * (score + clique) / w))
+        score = max(score, node[v, FLOOR])
+        link(node, follower, v, score)
+        lowest = min(lowest, score)
     return lowest

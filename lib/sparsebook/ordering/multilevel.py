@@ -12,6 +12,7 @@ from sparsebook.core.jit import kernel
 from sparsebook.ordering.dissection import dissect
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.separators import grow, peripheral, refine
+from sparsebook.ordering.tree import EliminationTree
 
 _COARSEST = 100
 _TRIALS = 4
@@ -19,8 +20,8 @@ _CONTESTS = 3  # the first separators are sought in both ways; the rest only in 
 _HOPELESS = 1.6  # refinement seldom gains more than this factor
 
 
-def quick_dissection(graph: Graph, pieces: int = 64) -> Array:
-    """An order of the vertices, dissected until no piece has over 1 / ``pieces`` of them."""
+def quick_dissection(graph: Graph, pieces: int = 64) -> EliminationTree:
+    """Dissect until no piece has over 1 / ``pieces`` of the vertices."""
     winners: list[str] = []
 
     def separate(piece: Graph) -> Array:

@@ -4,10 +4,10 @@ The degree bound, mass elimination and element absorption are those of Amestoy, 
 "An approximate minimum degree ordering algorithm". A vertex is a *variable* until it is a pivot,
 and then an *element*: the clique that its elimination makes. Each has one list in a common pool.
 A variable lists its elements and then the variables that no element joins it to; an element
-lists its variables.
+lists its variables. All else that the search reads of a vertex is one row of ``node``.
 
-All that is known of a vertex is one row of ``node``, half a cache line, and the inner loops
-filter their lists without branches: these two decide the speed.
+The elimination tree grows on the way. A variable v stands for a chain of vertices that go
+together, from v through ``parent[v]`` to ``last[v]``.
 """
 
 import numpy as np
@@ -15,172 +15,175 @@ import numpy as np
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 
-# The columns of ``node``. WEIGHT is 0 for all but live variables, and is negated while the
-# variable is in the new element. NEXT and PREVIOUS link a bucket; its first has PREVIOUS = ~score.
-START, LENGTH, ELEMENTS, WEIGHT, DEGREE, HELD, NEXT, PREVIOUS = range(8)
-# A variable of the new element is in no bucket, and has a hash of its list.
-HASH = PREVIOUS
-# An element e has a weight |Lₑ|, and |Lₑ \ Lₚ| for the pivot p that it has last SEEN.
-SIZE, SEEN, OUTSIDE = DEGREE, NEXT, PREVIOUS
+# The columns of ``node``. WEIGHT is what a vertex adds to the degree of a variable of the new
+# element Lₚ. For an element e that has SEEN p, that is |Lₑ \ Lₚ|. For a variable it is its number
+# of unknowns, negated while it is in Lₚ, and 0 once it is gone. FLOOR is the least score allowed.
+START, LENGTH, ELEMENTS, WEIGHT, DEGREE, SEEN, FLOOR, PREVIOUS = range(8)
+SIZE = DEGREE  # |Lₑ|, for an element
+HASH = PREVIOUS  # for a variable of Lₚ, which is in no bucket
+STEP = PREVIOUS  # for an eliminated vertex
+SPARE_SLOTS = 256  # in the hash table, so that collisions are rare in a small element
+
+
+@inner(allocates=False, inline=True)
+def link(node: Array, follower: Array, v: int, score: int) -> None:
+    """Put a variable first in its bucket, which starts at ``follower[len(node) + score]``.
+
+    Every bucket ends in the last row of ``node``, which is no vertex.
+    """
+    head = len(node) + score
+    after = follower[head]
+    follower[head], follower[v], node[v, PREVIOUS], node[after, PREVIOUS] = v, after, head, v
+
+
+@inner(allocates=False, inline=True)
+def unlink(node: Array, follower: Array, v: int) -> None:
+    """Take a variable out of its bucket."""
+    before, after = node[v, PREVIOUS], follower[v]
+    follower[before], node[after, PREVIOUS] = after, before
 
 
 @inner(allocates=False)
-def link(node: Array, head: Array, v: int, score: int) -> None:
-    """Put a variable first in the bucket of its score."""
-    follower = head[score]
-    node[v, NEXT], node[v, PREVIOUS], head[score] = follower, ~score, v
-    if follower >= 0:
-        node[follower, PREVIOUS] = v
-
-
-@inner(allocates=False)
-def _unlink(node: Array, head: Array, v: int) -> None:
-    before, after = node[v, PREVIOUS], node[v, NEXT]
-    if after >= 0:
-        node[after, PREVIOUS] = before
-    if before >= 0:
-        node[before, NEXT] = after
-    else:
-        head[~before] = after
-
-
-@inner
-def compact(node: Array, pool: Array) -> int:
-    """Close the gaps in the pool. The live lists never outgrow the original graph."""
-    owner = np.empty(len(node), np.int32)
-    end = 0
+def compact(node: Array, pool: Array, free: int) -> int:
+    """Close the gaps in ``pool[:free]``. The lists never outgrow the original graph."""
     for v in range(len(node)):  # the first entry of each list makes way for a label
         if node[v, LENGTH] > 0:
-            owner[v] = pool[node[v, START]]
-            pool[node[v, START]] = ~v
-            end = max(end, node[v, START] + 1)
-    free, q = 0, 0
-    while q < end:
+            begin = node[v, START]
+            node[v, START], pool[begin] = pool[begin], ~v
+    out, q = 0, 0
+    while q < free:
         if pool[q] >= 0:
             q += 1
             continue
         v = ~pool[q]
-        pool[q], node[v, START] = owner[v], free
+        pool[q], node[v, START] = node[v, START], out
         for _ in range(node[v, LENGTH]):
-            pool[free] = pool[q]
-            free += 1
+            pool[out] = pool[q]
+            out += 1
             q += 1
-    return free
+    return out
 
 
-@inner(allocates=False)
-def form_element(node: Array, pool: Array, head: Array, p: int, free: int) -> None:
-    """Lₚ = (Aₚ ∪ ⋃ Lₑ) minus p, over the elements e of p, which it absorbs."""
-    _unlink(node, head, p)
-    node[p, WEIGHT] = 0
-    own, elements, out = node[p, START], node[p, ELEMENTS], free
+@inner(allocates=False, inline=True)
+def form_element(node: Array, pool: Array, parent: Array, last: Array, p: int, free: int) -> None:
+    """Lₚ = (Aₚ ∪ ⋃ Lₑ) - p, from ``pool[free]``. The elements e of p become its children."""
+    node[p, WEIGHT], node[p, SEEN] = 0, p
+    own, elements, out, size = node[p, START], node[p, ELEMENTS], free, 0
     for k in range(elements + 1):
         if k < elements:
             e = pool[own + k]
             begin, end = node[e, START] + 0, node[e, START] + node[e, LENGTH]
-            node[e, LENGTH], node[e, SEEN], node[e, OUTSIDE] = 0, p, 0
+            node[e, LENGTH], node[e, SIZE], parent[last[e]] = 0, 0, p
         else:
             begin, end = own + elements, own + node[p, LENGTH]
         for q in range(begin, end):
             v = pool[q]
             w = node[v, WEIGHT]
-            pool[out] = v
-            out += w > 0
-            node[v, WEIGHT] = -abs(w)
-    size = 0
-    for q in range(free, out):
-        u = np.int64(pool[q])
-        size -= node[u, WEIGHT]
-        if not node[u, HELD]:
-            _unlink(node, head, u)
-    node[p, START], node[p, LENGTH], node[p, SIZE], node[p, SEEN] = free, out - free, size, -1
+            if w > 0:
+                pool[out], node[v, WEIGHT] = v, -w
+                out += 1
+                size += w
+    node[p, START], node[p, LENGTH], node[p, SIZE] = free, out - free, size
 
 
-@inner(allocates=False)
-def measure_elements(node: Array, pool: Array, p: int) -> None:
-    """|Lₑ - Lₚ| for each element e that meets Lₚ."""
+@inner(allocates=False, inline=True)
+def measure_elements(node: Array, pool: Array, follower: Array, p: int) -> None:
+    """|Lₑ - Lₚ| for each element e that meets Lₚ, whose variables leave their buckets."""
     for q in range(node[p, START], node[p, START] + node[p, LENGTH]):
-        v = pool[q]
-        w, begin = node[v, WEIGHT], node[v, START]
-        for r in range(begin, begin + node[v, ELEMENTS]):
+        v = np.int64(pool[q])
+        w, begin, count = -node[v, WEIGHT], node[v, START], node[v, ELEMENTS]
+        unlink(node, follower, v)
+        for r in range(begin, begin + count):
             e = pool[r]
-            size, outside = node[e, SIZE], node[e, OUTSIDE]
-            node[e, OUTSIDE] = (outside if node[e, SEEN] == p else size) + w
-            node[e, SEEN] = p
+            if node[e, SEEN] == p:
+                node[e, WEIGHT] -= w
+            else:
+                node[e, WEIGHT], node[e, SEEN] = node[e, SIZE] - w, p
 
 
-@inner(allocates=False)
-def prune_variables(node: Array, pool: Array, ring: Array, p: int) -> int:
-    """Drop from the lists of Lₚ whatever p covers, add p, and bound the degrees outside Lₚ.
-
-    A variable with nothing left is eliminated with p. Returns the weight of those.
-    """
-    eliminated = 0
-    for q in range(node[p, START], node[p, START] + node[p, LENGTH]):
-        v = pool[q]
-        begin = np.int64(node[v, START])
-        middle, out, degree, key = begin + node[v, ELEMENTS], begin, 0, 0
-        for r in range(begin, middle):
-            e = pool[r]
-            outside = max(node[e, OUTSIDE], 0)
-            node[e, LENGTH] *= outside > 0
-            pool[out] = e
-            out += outside > 0
-            degree += outside
-            key += e * (outside > 0)
-        split = out
-        for r in range(middle, begin + node[v, LENGTH]):
-            u = pool[r]
-            w = max(node[u, WEIGHT], 0)
-            pool[out] = u
-            out += w > 0
-            degree += w
-            key += u * (w > 0)
-        if degree == 0 and not node[v, HELD]:
-            eliminated -= node[v, WEIGHT]
-            node[v, WEIGHT], node[v, LENGTH] = 0, 0
-            ring[v], ring[p] = ring[p], ring[v]
-            continue
-        pool[out] = pool[split]  # there is room: the list has lost p or an element of p
-        pool[split] = pool[begin]
-        pool[begin] = p
-        node[v, ELEMENTS], node[v, LENGTH] = split - begin + 1, out - begin + 1
-        node[v, DEGREE], node[v, HASH] = min(node[v, DEGREE], degree), key & 0x7FFFFFFF
-    node[p, SIZE] -= eliminated
-    return eliminated
-
-
-@inner(allocates=False)
-def merge_twins(node: Array, pool: Array, table: Array, ring: Array, mark: Array, p: int) -> None:
-    """Merge the variables of Lₚ that have equal lists, found by open addressing in ``table``."""
-    slots = 4 * node[p, LENGTH]
-    for slot in range(slots):
-        table[slot] = -1
-    for q in range(node[p, START], node[p, START] + node[p, LENGTH]):
-        v = pool[q]
-        if node[v, WEIGHT] == 0:
-            continue
-        key, length = node[v, HASH], node[v, LENGTH]
-        slot = (((np.int64(key) * 2654435761) & 0xFFFFFFFF) * slots) >> 32
-        while table[slot] >= 0:
-            u = table[slot]
-            if (
-                node[u, HASH] == key
-                and node[u, LENGTH] == length
-                and node[u, HELD] == node[v, HELD]
-            ):
-                mine, theirs, shared = node[v, START], node[u, START], 0
-                for r in range(length):
-                    mark[pool[mine + r]] = True
-                for r in range(length):
-                    shared += mark[pool[theirs + r]]
-                for r in range(length):
-                    mark[pool[mine + r]] = False
-                if shared == length:
-                    node[u, WEIGHT] += node[v, WEIGHT]
-                    node[v, WEIGHT], node[v, LENGTH] = 0, 0
-                    ring[v], ring[u] = ring[u], ring[v]
-                    break
-            slot = slot + 1 if slot + 1 < slots else 0
+@inner(allocates=False, inline=True)
+def update_variables(
+    node: Array, pool: Array, table: Array, parent: Array, last: Array, p: int
+) -> None:
+    """Prune the lists of Lₚ. A variable with nothing outside Lₚ joins p, and twins join up."""
+    begin = out = np.int64(node[p, START])
+    slots = 4 * node[p, LENGTH] + SPARE_SLOTS
+    for q in range(begin, begin + node[p, LENGTH]):
+        v = np.int64(pool[q])
+        if _prune(node, pool, v, p) == 0 and node[v, FLOOR] == 0:
+            u = p
+            node[p, SIZE] += node[v, WEIGHT]
         else:
-            table[slot] = v
+            u = _first_twin(node, pool, table, slots, v, p)
+            if u == v:
+                pool[out] = v
+                out += 1
+                continue
+            node[u, WEIGHT] += node[v, WEIGHT]
+        node[v, WEIGHT], node[v, LENGTH] = 0, 0
+        parent[last[u]], last[u] = v, last[v]
+    node[p, LENGTH] = out - begin
+
+
+@inner(allocates=False, inline=True)
+def _prune(node: Array, pool: Array, v: int, p: int) -> int:
+    """List p in place of all that Lₚ covers, and return a bound on the degree outside Lₚ."""
+    begin = out = np.int64(node[v, START])
+    middle, end = begin + node[v, ELEMENTS], begin + node[v, LENGTH]
+    degree = key = np.int64(0)
+    for r in range(begin, middle):
+        e = pool[r]
+        outside = node[e, WEIGHT]
+        if outside > 0:
+            pool[out] = e
+            out, degree, key = out + 1, degree + outside, key + e * e
+    split = out
+    for r in range(middle, end):
+        u = pool[r]
+        w = node[u, WEIGHT]
+        if w > 0:
+            pool[out] = u
+            out, degree, key = out + 1, degree + w, key + u * u
+    pool[out] = pool[split]  # there is room: the list has lost p or an element of p
+    pool[split] = pool[begin]
+    pool[begin] = p
+    node[v, ELEMENTS], node[v, LENGTH] = split - begin + 1, out - begin + 1
+    node[v, DEGREE], node[v, HASH] = min(node[v, DEGREE], degree), key * 2654435761 & 0x7FFFFFFF
+    return degree
+
+
+@inner(allocates=False, inline=True)
+def _first_twin(node: Array, pool: Array, table: Array, slots: int, v: int, p: int) -> int:
+    """The first variable of Lₚ with the list of ``v``, which may be ``v``, by open addressing.
+
+    An entry of ``table`` is a variable stamped with its pivot, and so is never cleared.
+    """
+    mine, length = node[v, START], node[v, LENGTH]
+    slot = (np.int64(node[v, HASH]) * slots) >> 31
+    while table[slot] >> 32 == p + 1:
+        u = table[slot] & 0xFFFFFFFF
+        is_alike = node[u, LENGTH] == length and node[u, FLOOR] == node[v, FLOOR]
+        if node[u, HASH] == node[v, HASH] and is_alike:
+            theirs, shared = node[u, START], 1
+            for r in range(mine + 1, mine + length):
+                node[pool[r], SEEN] = v
+            while shared < length and node[pool[theirs + shared], SEEN] == v:
+                shared += 1
+            if shared == length:  # the marks can stay, since v will never be a pivot
+                return u
+            for r in range(mine + 1, mine + length):
+                node[pool[r], SEEN] = -1
+        slot = slot + 1 if slot + 1 < slots else 0
+    table[slot] = (p + 1) << 32 | v
+    return v
+
+
+@inner(allocates=False)
+def finish_tree(node: Array, pool: Array, vertices: Array, parent: Array, last: Array) -> None:
+    """An element that another covered has kept its list, whose first to go is its parent."""
+    for e in range(len(vertices)):
+        if node[e, LENGTH] > 0:
+            first = len(vertices)
+            for q in range(node[e, START], node[e, START] + node[e, LENGTH]):
+                first = min(first, node[pool[q], STEP])
+            parent[last[e]] = vertices[first]

@@ -7,23 +7,25 @@ smallest set of vertices that covers the cut edges.
 import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import eigh_tridiagonal
-from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.csgraph import connected_components
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.matching.methods import match
+from sparsebook.matching.cardinality import konig_cover, maximum_matching
+from sparsebook.matching.pairs import Pairs
 from sparsebook.ordering.dissection import dissect
 from sparsebook.ordering.graph import Graph, inverse
 from sparsebook.ordering.separators import SEPARATOR, breadth_first, peripheral
+from sparsebook.ordering.tree import EliminationTree
 
 _SMALLEST = 100
 _MAX_STEPS = 2000
 _TOLERANCE = 1e-2  # on the residual of the eigenpair, relative to its eigenvalue
 
 
-def spectral_dissection(graph: Graph) -> Array:
-    """An order of the vertices."""
+def spectral_dissection(graph: Graph) -> EliminationTree:
+    """Dissect down to small pieces."""
     return dissect(graph, spectral_separator, _SMALLEST)
 
 
@@ -113,16 +115,10 @@ def _halves(weight: Array) -> Array:
 
 
 def _vertex_cover(tail: Array, head: Array) -> Array:
-    """A smallest set of vertices that meets each edge of a bipartite graph (König's theorem).
-
-    It is the heads that alternating paths from unmatched tails reach, and the tails they do not.
-    """
+    """A smallest set of vertices that meets each edge of a bipartite graph."""
     (tails, column), (heads, row) = (np.unique(end, return_inverse=True) for end in (tail, head))
-    n = len(tails)
-    matching = match(as_matrix(sp.coo_array((np.ones(len(row)), (row, column)))), "cardinality")
-    free, partner = np.flatnonzero(matching.row_of_col < 0), matching.col_of_row[row]
-    source, target = np.r_[column, np.full(len(free), n)], np.r_[partner % (n + 1), free]
-    steps = sp.csr_array((np.ones(len(source)), (source, target)), shape=(n + 1, n + 1))
-    reached = np.zeros(n + 1, bool)
-    reached[breadth_first_order(steps, n, return_predecessors=False)] = True
-    return np.r_[tails[~reached[:n]], heads[np.unique(row[reached[column]])]]
+    edges = as_matrix(sp.coo_array((np.ones(len(row)), (row, column))))
+    pairs = Pairs.empty(edges.shape)
+    maximum_matching(edges, pairs)
+    row_cover, col_cover = konig_cover(edges, pairs)
+    return np.concatenate([tails[col_cover], heads[row_cover]])

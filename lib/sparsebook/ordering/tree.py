@@ -35,20 +35,27 @@ def elimination_tree(graph: Graph, vertices: Array) -> EliminationTree:
     steps, parent, start = postorder(parent, np.arange(n))
     vertices = vertices[steps]
     weight, below = graph.weight[vertices].astype(np.int64), np.zeros(n, np.int64)
-    entries, flops = _column_counts(
-        graph.ptr, graph.idx, vertices, place, parent, start, weight, last, link, below
-    )
-    return EliminationTree(vertices, parent, start, weight, below, int(entries), float(flops))
+    _column_counts(graph.ptr, graph.idx, vertices, place, parent, start, weight, last, link, below)
+    return EliminationTree(vertices, parent, start, weight, below, *_totals(weight, below))
 
 
-def postorder(parent: Array, siblings: Array) -> tuple[Array, Array, Array]:
-    """Renumber a forest with ``parent[v] > v`` so that each subtree is a range ending in its root.
+def known_tree(graph: Graph, vertices: Array, parent: Array, below: Array) -> EliminationTree:
+    """The same, for an ordering that has found the ``parent`` and ``below`` of each vertex."""
+    vertices, parent, start = postorder(parent, vertices)
+    weight, below = (array.take(vertices).astype(np.int64) for array in (graph.weight, below))
+    return EliminationTree(vertices, parent, start, weight, below, *_totals(weight, below))
 
-    Siblings keep the order that they have in ``siblings``, a list of all nodes. Returns the old
-    number, the parent and the start of the subtree of each node, by the new numbers.
+
+def postorder(parent: Array, nodes: Array) -> tuple[Array, Array, Array]:
+    """Renumber a forest so that each subtree is a range ending in its root.
+
+    ``nodes`` lists all of them, children before parents, and siblings keep their order in it.
+    Returns the old number, the parent and the start of the subtree of each, by the new numbers.
     """
-    old, new_parent, start, size, offset = (np.zeros(len(parent), np.int64) for _ in range(5))
-    _postorder(parent, siblings, size, offset, old, new_parent, start)
+    n = len(parent)
+    old, new_parent, start = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
+    cursor, number = np.zeros(n + 1, np.int32), np.empty(n + 1, np.int32)
+    _postorder(parent, nodes, cursor, number, old, new_parent, start)
     return old, new_parent, start
 
 
@@ -76,34 +83,39 @@ def _etree(
 @kernel
 def _postorder(
     parent: Array,
-    siblings: Array,
-    size: Array,
-    offset: Array,
+    nodes: Array,
+    cursor: Array,
+    number: Array,
     old: Array,
     new_parent: Array,
     start: Array,
 ) -> None:
-    """A subtree starts where its parent's does, after the subtrees of its elder siblings."""
-    n, in_roots = len(parent), 0
-    for v in range(n):
-        size[v] += 1
-        if parent[v] >= 0:
-            size[parent[v]] += size[v]
-    for k in range(n):  # start[p] counts the descendants of p that have a place
-        v = siblings[k]
-        if parent[v] >= 0:
-            offset[v] = start[parent[v]]
-            start[parent[v]] += size[v]
-        else:
-            offset[v] = in_roots
-            in_roots += size[v]
-    for v in range(n - 1, -1, -1):
-        p, above = parent[v], -1
-        if p >= 0:
-            offset[v] += offset[p]
-            above = offset[p] + size[p] - 1
-        new = offset[v] + size[v] - 1
-        old[new], new_parent[new], start[new] = v, above, offset[v]
+    """A subtree ends just before its younger sibling's, or else just before its parent.
+
+    ``cursor[v + 1]`` counts the descendants of v, and then moves back from ``number[v + 1]`` as its
+    children are placed. The place 0 serves as the parent of the roots.
+    """
+    for v in nodes:
+        cursor[parent[v] + 1] += cursor[v + 1] + 1
+    number[0] = -1
+    for k in range(len(nodes) - 1, -1, -1):
+        v = nodes[k]
+        above = parent[v] + 1
+        new = cursor[above] - 1
+        first = new - cursor[v + 1]
+        cursor[above], cursor[v + 1], number[v + 1] = first, new, new
+        old[new], new_parent[new], start[new] = v, number[above], first
+
+
+@kernel
+def _totals(weight: Array, below: Array) -> tuple[int, float]:
+    """The sum of the column counts of L, and that of their squares."""
+    entries, flops = 0, 0.0
+    for j in range(len(weight)):
+        for count in range(below[j] + 1, below[j] + weight[j] + 1):
+            entries += count
+            flops += count * count
+    return entries, flops
 
 
 @kernel
@@ -118,13 +130,12 @@ def _column_counts(
     last: Array,
     link: Array,
     below: Array,
-) -> tuple[int, float]:
+) -> None:
     """below(j) = the weight of the row subtrees through j (Gilbert, Ng and Peyton).
 
     Row i adds its weight at each leaf of its subtree, and takes it away where the paths from two
     consecutive leaves meet and at i itself. Sums over subtrees then give the counts.
     """
-    entries, flops = 0, 0.0
     for j in range(len(parent)):
         place[vertices[j]], last[j], link[j] = j, -1, j
     for j in range(len(parent)):
@@ -147,7 +158,3 @@ def _column_counts(
         if parent[j] >= 0:
             link[j] = parent[j]
             below[parent[j]] += count
-        for size in range(count + 1, count + weight[j] + 1):
-            entries += size
-            flops += size * size
-    return entries, flops
