@@ -4,7 +4,6 @@ import re
 import tomllib
 from pathlib import Path
 
-import nbformat
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -47,8 +46,9 @@ def test_every_public_name_is_documented():
 
 @pytest.mark.parametrize("path", notebooks.find_notebooks([]), ids=lambda path: path.stem)
 def test_notebooks_have_literal_parameters_short_cells_and_no_output(path):
-    assert {"profile": "quick", "seed": 0}.items() <= notebooks.default_parameters(path).items()
-    for cell in nbformat.read(path, as_version=4).cells:
+    notebook = notebooks.read_notebook(path)
+    assert {"profile": "quick", "seed": 0}.items() <= notebook.defaults.items()
+    for cell in notebook.content.cells:
         if cell.cell_type == "code":
             assert not cell.outputs
             assert len(cell.source.splitlines()) <= 20, cell.source

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sparsebook.report import plots, tables
+from sparsebook.report import pictures, plots, tables
 
 NAMES = ["None", "NA", "007", "=1+1", "-x", "'quoted", 'a,"b"\nc', "<b>&_%|{}", "é"]
 
@@ -37,6 +37,12 @@ def test_a_performance_profile_counts_failures_against_a_method():
     a, b = (dict(zip(*line.get_data(), strict=True)) for line in ax.lines)
     assert a == pytest.approx({1: 0.25, 4: 0.5, 8: 0.5})
     assert b == pytest.approx({1: 0.5, 2: 0.75, 8: 0.75})
+
+
+def test_a_picture_has_the_largest_magnitude_of_each_cell():
+    cells = pictures.magnitudes({"A": [[1, -100, 0], [10, 0, 0], [0, 0, 0.1j]]}, bins=2)
+    (image,) = pictures.draw(cells, (-2, 2)).axes[0].images
+    assert image.get_array().tolist() == [[2, None], [None, -1]]
 
 
 def test_modelled_points_are_drawn_apart_from_measured_ones():

@@ -1,4 +1,6 @@
+import base64
 import json
+import sys
 
 import nbformat
 import numpy as np
@@ -8,8 +10,9 @@ import pytest
 import sparsebook as sb
 from sparsebook.cli import main
 from sparsebook.report import store
-from sparsebook.studies import Study, cases, notebooks
-from sparsebook.studies.matrices import obtain
+from sparsebook.studies import Study, beside, cases, notebooks
+from sparsebook.studies.auction_scaling import problems
+from sparsebook.studies.matrices import for_each_matrix, obtain, obtain_or_generate
 from sparsebook.studies.timing import geometric_mean
 
 pytestmark = pytest.mark.compiled
@@ -86,6 +89,19 @@ def test_a_failure_names_its_cell_spares_earlier_results_and_lets_others_run(tmp
     assert "| fragile | 0 | 1 | 0 |" in (out / "results/quick/README.md").read_text()
 
 
+def test_a_run_uses_this_python_whatever_kernel_the_user_has(tmp_path, monkeypatch):
+    (spec := tmp_path / "kernels" / "python3").mkdir(parents=True)
+    other = {"argv": [str(tmp_path / "absent")], "display_name": "Other", "language": "python"}
+    (spec / "kernel.json").write_text(json.dumps(other))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    check = f"import sys; assert sys.executable == {sys.executable!r}"
+    assert main(["run", notebook(tmp_path, "a", check=check), "--out", str(tmp_path)]) == 0
+    executed = nbformat.read(tmp_path / "results/quick/a.ipynb", as_version=4)
+    outputs = [output.data for cell in executed.cells for output in cell.outputs]
+    (shown,) = (base64.b64decode(data["image/png"]) for data in outputs if "image/png" in data)
+    assert shown == (tmp_path / "figures/quick/a/picture.png").read_bytes()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -104,7 +120,7 @@ def test_a_wrong_request_is_refused_before_anything_runs(tmp_path, capsys, argum
 def test_a_derived_parameter_is_refused_by_name(tmp_path):
     path = tmp_path / notebook(tmp_path, "a", parameters="size = 1\ndouble = 2 * size")
     with pytest.raises(sb.InputError, match="double = 2"):
-        notebooks.default_parameters(path)
+        notebooks.read_notebook(path)
 
 
 def test_cases_resume_only_with_the_same_arguments_context_and_code(tmp_path, monkeypatch):
@@ -128,6 +144,38 @@ def test_a_case_that_lacked_its_matrix_is_not_kept(tmp_path, monkeypatch):
     monkeypatch.setenv("SPARSEBOOK_CACHE", str(tmp_path))
     assert cases.CaseCache(0, False).call(obtain, "Nobody/nothing").source == "unavailable"
     assert not (tmp_path / "cases").exists()
+
+
+def experiment(A):
+    return [{"n": A.shape[0]}]
+
+
+def test_a_case_with_code_from_outside_the_library_is_not_kept(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEBOOK_CACHE", str(tmp_path))
+    study = Study("mine", profile="quick", seed=0)
+    assert study.case(experiment, np.eye(2)) == [{"n": 2}]
+    assert for_each_matrix(study, problems.build, ["helmholtz 2"], experiment)[0]["n"] == 8
+    assert not (tmp_path / "cases").exists()
+
+
+def test_each_matrix_keeps_its_rows_beside_the_published_ones(tmp_path, monkeypatch):
+    monkeypatch.setenv("SPARSEBOOK_CACHE", str(tmp_path))
+
+    def build(name, seed):
+        return obtain_or_generate(name, {"line": lambda n, seed: sb.gallery.laplacian(n)}, seed)
+
+    def sizes(A, factor):
+        return [{"n": A.shape[0]}, {"n": factor * A.shape[0]}]
+
+    study = Study("mine", profile="quick", seed=0)
+    ours = pd.DataFrame(for_each_matrix(study, build, ["Nobody/nothing", "line 3"], sizes, 2))
+    theirs = pd.DataFrame({"matrix": ["other", "nothing"], "n": [8, 9]})
+    assert beside(ours, theirs, "matrix").fillna(0).to_dict("list") == {
+        "matrix": ["nothing", "line 3", "line 3"],
+        "source": ["unavailable", "generated", "generated"],
+        "n": [0, 3, 6],
+        "published_n": [9, 0, 0],
+    }
 
 
 def test_a_later_format_is_refused_and_a_rerun_cell_replaces_its_table(tmp_path, monkeypatch):

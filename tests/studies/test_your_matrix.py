@@ -43,10 +43,10 @@ def test_the_recommended_code_solves_the_system(tmp_path, monkeypatch, case):
     study, problem = start(str(path), 1 if case == "over the limit" else 1e11)
     for name in ("scalings", "matchings", "orderings", "factorizations"):
         study.table(name, getattr(tables, name)(study, problem), "")
-    study.data("pictures", tables.pictures(problem))
+    study.data("pictures", tables.stages(problem))
     study.data("magnitudes", tables.magnitudes(problem))
     for draw in (figures.structure, figures.spread, figures.work):
-        study.figure(draw)
+        assert draw(study.tables).axes
     script = advice.script(problem, advice.recommendation(problem, study.tables["factorizations"]))
     assert re.search(expected, script)
     exec(script, variables := {"b": A @ np.arange(1, A.shape[1] + 1)})

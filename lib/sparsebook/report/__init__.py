@@ -1,4 +1,4 @@
-"""Tables, plots and claims: how results are stored and shown."""
+"""Tables, plots, pictures and claims: how results are stored and shown."""
 
 from sparsebook.core.extras import require
 

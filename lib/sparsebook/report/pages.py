@@ -8,9 +8,8 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from sparsebook.core.files import replacing
 from sparsebook.report.claims import VERDICTS
-from sparsebook.report.store import Run
+from sparsebook.report.store import Run, write_files
 from sparsebook.report.tables import escape_markdown, to_html, to_markdown
 
 _MARKDOWN_ROWS = 60  # a longer table is linked from README.md and not printed there
@@ -37,16 +36,12 @@ def write_pages(root: Path, profile: str, runs: Sequence[Run]) -> Path:
     """Write both pages into ``results/<profile>``, and return the path of report.html."""
     folder = root / "results" / profile
     title = f"sparsebook results: the {profile} profile"
-    for name, lines in (
-        ("report.html", _html(root, title, runs)),
-        ("README.md", _markdown(title, runs)),
-    ):
-        with replacing(folder / name) as scratch:
-            scratch.write_bytes(("\n\n".join(lines) + "\n").encode())
+    pages = {"report.html": _html(root, title, runs), "README.md": _markdown(title, runs)}
+    write_files(folder, {name: "\n\n".join(lines) + "\n" for name, lines in pages.items()})
     return folder / "report.html"
 
 
-def scoreboard(runs: Sequence[Run]) -> pd.DataFrame:
+def _scoreboard(runs: Sequence[Run]) -> pd.DataFrame:
     """How many claims of each study have each verdict."""
     rows = [
         [run.record["title"], *(int((claims["verdict"] == v).sum()) for v in VERDICTS)]
@@ -77,7 +72,7 @@ def _html(root: Path, title: str, runs: Sequence[Run]) -> Iterator[str]:
     yield f"<title>{title}</title><style>{_STYLE}</style><h1>{title}</h1><p>{_PREFACE}</p><ul>"
     for k, run in enumerate(runs):
         yield f'<li><a href="#study{k}">{escape(run.record["title"])}</a></li>'
-    yield f'</ul><section id="claims"><h2>Scoreboard</h2>{to_html(scoreboard(runs))}'
+    yield f'</ul><section id="claims"><h2>Scoreboard</h2>{to_html(_scoreboard(runs))}'
     for run, claims in _claims(runs):
         table = to_html(claims)
         for verdict in ("holds", "differs"):
@@ -99,21 +94,19 @@ def _html(root: Path, title: str, runs: Sequence[Run]) -> Iterator[str]:
 
 
 def _markdown(title: str, runs: Sequence[Run]) -> Iterator[str]:
-    yield from (f"# {title}", _PREFACE, "## Scoreboard", to_markdown(scoreboard(runs)))
+    yield from (f"# {title}", _PREFACE, "## Scoreboard", to_markdown(_scoreboard(runs)))
     for run, claims in _claims(runs):
         yield from (f"### {escape_markdown(run.record['title'])}", to_markdown(claims))
     for run in runs:
         yield from (f"## {escape_markdown(run.record['title'])}", escape_markdown(_about(run)))
         for item in run.items("table", "figure"):
-            caption, path = (
-                escape_markdown(item["caption"]),
-                f"{run.record['notebook']}/{item['name']}",
-            )
+            caption = escape_markdown(item["caption"])
+            path = quote(f"{run.record['notebook']}/{item['name']}")
             if item["kind"] == "figure":
-                yield f"![{item['name']}](../../figures/{run.record['profile']}/{quote(path)}.png)"
+                yield f"![{item['name']}](../../figures/{run.record['profile']}/{path}.png)"
                 yield caption
             else:
                 table = run.table(item)
-                yield f"{caption} ([CSV, {len(table)} rows]({quote(path)}.csv))"
+                yield f"{caption} ([CSV, {len(table)} rows]({path}.csv))"
                 if len(table) <= _MARKDOWN_ROWS:
                     yield to_markdown(table)

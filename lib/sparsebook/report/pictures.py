@@ -22,7 +22,7 @@ def magnitudes(stages: Mapping[str, MatrixLike], bins: int = 96) -> pd.DataFrame
 def draw(cells: pd.DataFrame, limits: tuple[float, float]) -> Figure:
     """A panel for each stage of ``magnitudes``, on one colour scale between ``limits``."""
     stages = cells.groupby("stage", sort=False)
-    figure, axes = new_figure(1, len(stages), size=(3.2, 3.3), squeeze=False, sharey=True)
+    figure, axes = new_figure(1, len(stages), size=(3.0, 3.5), squeeze=False, sharey=True)
     for ax, (stage, own) in zip(axes.flat, stages, strict=True):
         image = _spy(ax, own, limits)
         ax.set_title(stage)

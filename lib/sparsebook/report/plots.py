@@ -10,8 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from sparsebook.core.csc import Array, Csc
-
 # Okabe and Ito's colour-blind-safe palette, with Paul Tol's wine in place of their faint yellow.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, WINE, BLACK, GREY = "#CC79A7", "#56B4E9", "#882255", "#000000", "#888888"
@@ -19,15 +17,14 @@ PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, WINE, BLACK)
 
 # Methods that share a colour are never drawn on the same axes.
 _METHODS = {
-    GREY: "none, unscaled, original, natural, ideal, block, scipy, splu, lsqr",
-    BLACK: "published, newton, kaczmarz",
-    BLUE: "ruiz, ruiz-inf, inf, sparsebook, auto, subforest, closest, rowwise, mc21",
-    SKY: "ruiz-1, 1, parallel auction, threaded auction, umfpack, bt', cyclic, spectral, cimmino",
-    GREEN: "ruiz-2, 2, auction, serial auction, spral, ssids, sscm, checkerboard, metis",
+    GREY: "none, unscaled, natural, ideal, scipy, lsqr",
+    BLACK: "newton, kaczmarz",
+    BLUE: "ruiz, ruiz-inf, sparsebook, auto, subforest, closest, rowwise, mc21",
+    SKY: "ruiz-1, parallel auction, umfpack, spectral, cimmino",
+    GREEN: "ruiz-2, auction, spral, sscm, checkerboard, metis",
     ORANGE: "bunch, subtree, extreme, mumps, bscm, bt, amd",
     RED: "hungarian, mps, cholmod, pscm, fine-grain, matching",
-    PURPLE: "sinkhorn, approximate, approximation, completed auction, dissection, pardiso, "
-    "yang-murty",
+    PURPLE: "sinkhorn, approximate, completed auction, dissection, pardiso, yang-murty",
     WINE: "curtis-reid, mpd, amf, btf, all-to-all",
 }
 _COLOURS = {name: shade for shade, names in _METHODS.items() for name in names.split(", ")}
@@ -92,8 +89,8 @@ def basis_legend(ax: Axes, *bases: str) -> None:
 
 def shared_legend(ax: Axes, columns: int, place: str = "lower center") -> None:
     """The legend of ``ax`` as that of its whole figure, outside the panels."""
-    style: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": "small"}
-    ax.figure.legend(*ax.get_legend_handles_labels(), loc=f"outside {place}", **style)
+    layout: dict[str, Any] = {"loc": f"outside {place}", "ncols": columns}
+    ax.figure.legend(*ax.get_legend_handles_labels(), frameon=False, fontsize="small", **layout)
 
 
 def log_axis(ax: Axes, side: str, base: int = 2) -> None:
@@ -131,34 +128,6 @@ def performance_profile(
         log_axis(ax, "x", 2 if limit <= 256 else 10)
     ax.set(xlim=(1, limit), ylim=(0, 1.02))
     ax.set(xlabel="τ, ratio to the best", ylabel=f"share of {len(costs)} problems within τ")
-    ax.legend(loc="lower right", fontsize="small")
-
-
-def magnitude_grid(A: Csc, bins: int = 96) -> pd.DataFrame:
-    """A picture of ``A`` as a table: log10 of the largest magnitude in each occupied cell."""
-    m, n = A.shape
-    step = max(1, -(-max(m, n) // bins))
-    entries = pd.DataFrame(
-        {"row": A.idx // step, "column": A.columns() // step, "size": abs(A.val)}
-    )
-    cells = entries[entries["size"] > 0].groupby(["row", "column"], as_index=False).max()
-    sizes = cells.pop("size")
-    return cells.assign(log10=np.log10(sizes).round(2), step=step, rows=m, columns=n)
-
-
-def spy(ax: Axes, cells: pd.DataFrame, limits: tuple[float, float] | None = None) -> Any:
-    """Draw a ``magnitude_grid``, and return the image for a colour bar."""
-    step, m, n = cells[["step", "rows", "columns"]].iloc[0].astype(int) if len(cells) else (1, 1, 1)
-    grid: Array = np.full((-(-m // step), -(-n // step)), np.nan)
-    grid[cells["row"].to_numpy(int), cells["column"].to_numpy(int)] = cells["log10"]
-    low, high = limits or (None, None)
-    extent = (0, grid.shape[1] * step, grid.shape[0] * step, 0)
-    ax.grid(False)
-    ax.spines[:].set_visible(True)
-    ax.set(xlabel="column", ylabel="row")
-    return ax.imshow(
-        grid, cmap="viridis_r", vmin=low, vmax=high, extent=extent, interpolation="nearest"
-    )
 
 
 def render(figure: Figure, kind: str) -> bytes:

@@ -1,10 +1,8 @@
 """The stored results of one notebook. docs/results.md describes the files."""
 
 import json
-import shutil
-import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,49 +10,78 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
+from sparsebook.core.checks import as_choice
 from sparsebook.core.errors import InputError
-from sparsebook.core.files import replacing
+from sparsebook.core.files import replacing, replacing_folder
 from sparsebook.report import plots, tables
 
 FORMAT_VERSION = 1
+_TABLES = ("table", "data", "claims")
+
+Item = dict[str, Any]
+Draw = Callable[[tables.Tables], Figure]
 
 
 @dataclass
 class Run:
-    """What run.json records, and the text of each CSV file that it lists."""
+    """What run.json records, the text of each table, and the figures' files by file name."""
 
     record: dict[str, Any]
     csv: dict[str, str] = field(default_factory=dict)
+    figures: dict[str, bytes] = field(default_factory=dict)
 
-    def items(self, *kinds: str) -> list[dict[str, Any]]:
+    def items(self, *kinds: str) -> list[Item]:
         """The items of these kinds (table, data, figure, claims), in the notebook's order."""
         return [item for item in self.record["items"] if item["kind"] in kinds]
 
-    def table(self, item: Mapping[str, Any]) -> pd.DataFrame:
+    def table(self, item: Item) -> pd.DataFrame:
         return tables.from_csv(self.csv[item["name"]], item["text_columns"])
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {item["name"]: self.table(item) for item in self.items("table", "data", "claims")}
+        return {item["name"]: self.table(item) for item in self.items(*_TABLES)}
 
     def folder(self, root: Path, tree: str) -> Path:
         """This run's folder in the "results" or the "figures" tree."""
         return root / tree / str(self.record["profile"]) / str(self.record["notebook"])
 
+    def add_table(
+        self, kind: str, name: str, frame: pd.DataFrame, caption: str, timings: Sequence[str]
+    ) -> pd.DataFrame:
+        """Keep a table, and return it as it will be read back."""
+        frame = tables.flatten(frame)
+        item = {
+            "kind": kind,
+            "name": as_file_name(name),
+            "caption": caption,
+            "timings": [as_choice(column, list(frame), "a timing column") for column in timings],
+            "text_columns": tables.text_columns(frame),
+        }
+        self.csv[name] = tables.to_csv(frame)
+        self._list(item, _TABLES)
+        return self.table(item)
 
-def read_run(folder: Path) -> Run:
-    """The run stored in ``results/<profile>/<notebook>``."""
-    path = folder / "run.json"
-    try:
-        run = Run(json.loads(path.read_text(encoding="utf-8-sig")))
-        if run.record["format_version"] > FORMAT_VERSION:
-            raise ValueError("it was written by a later sparsebook; upgrade to read it")
-        run.record.update(notebook=folder.name, profile=folder.parent.name)
-        for item in run.items("table", "data", "claims"):
-            run.csv[item["name"]] = (folder / f"{item['name']}.csv").read_text(encoding="utf-8-sig")
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path} cannot be read: {cause}") from None
-    return run
+    def add_figure(self, draw: Draw) -> Item:
+        """Keep what ``draw`` makes of the tables, under its name; its docstring is the caption."""
+        name, caption = as_file_name(draw.__name__), " ".join((draw.__doc__ or "").split())
+        figure = draw(self.tables())
+        self.figures |= {f"{name}.{kind}": plots.render(figure, kind) for kind in ("png", "pdf")}
+        self._list(item := {"kind": "figure", "name": name, "caption": caption}, ["figure"])
+        return item
+
+    def _list(self, item: Item, kinds: Sequence[str]) -> None:
+        """Add an item to run.json, in the place of its namesake if a cell is run again."""
+        items = self.record["items"]
+        for k, other in enumerate(items):
+            if other["name"] == item["name"] and other["kind"] in kinds:
+                items[k] = item
+                return
+        items.append(item)
+
+
+def as_file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]*", name):
+        raise InputError(f"{name!r} becomes a file name, so it must be letters, digits, _, - and .")
+    return name
 
 
 def stored_folders(root: Path, profile: str) -> list[Path]:
@@ -62,48 +89,53 @@ def stored_folders(root: Path, profile: str) -> list[Path]:
     return sorted(path.parent for path in (root / "results" / profile).glob("[!.]*/run.json"))
 
 
-def write_run(root: Path, run: Run, figures: Mapping[str, Figure]) -> None:
+def read_run(folder: Path) -> Run:
+    """The run stored in ``results/<profile>/<notebook>``, without its figures."""
+    path = folder / "run.json"
+    try:
+        run = Run(json.loads(path.read_text(encoding="utf-8-sig")))
+        if run.record["format_version"] > FORMAT_VERSION:
+            raise ValueError("it was written by a later sparsebook; upgrade to read it")
+        run.record.update(notebook=folder.name, profile=folder.parent.name)
+        for item in run.items(*_TABLES):
+            run.csv[item["name"]] = (folder / f"{item['name']}.csv").read_text(encoding="utf-8-sig")
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = f"it has no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} cannot be read: {cause}") from None
+    return run
+
+
+def write_run(root: Path, run: Run) -> None:
     """Replace the notebook's two folders, which stay as they were if anything fails."""
+    record = json.dumps(run.record, indent=1, ensure_ascii=False, default=_plain)
+    storage = {f"{name}.csv": text for name, text in run.csv.items()} | {"run.json": f"{record}\n"}
     with (
-        _replacing_folder(run.folder(root, "results")) as results,
-        _replacing_folder(run.folder(root, "figures")) as pictures,
+        replacing_folder(run.folder(root, "results")) as results,
+        replacing_folder(run.folder(root, "figures")) as figures,
     ):
-        for name, text in run.csv.items():
-            (results / f"{name}.csv").write_bytes(text.encode())
-        record = json.dumps(run.record, indent=1, ensure_ascii=False, default=_plain)
-        (results / "run.json").write_bytes(f"{record}\n".encode())
-        write_latex(results, run)
-        write_figures(pictures, figures)
+        write_files(results, storage | _latex(run))
+        write_files(figures, run.figures)
 
 
-def write_latex(folder: Path, run: Run) -> None:
-    for item in run.items("table", "claims"):
-        with replacing(folder / f"{item['name']}.tex") as scratch:
-            scratch.write_bytes(tables.to_latex(run.table(item), item["caption"]).encode())
+def write_derived(root: Path, run: Run) -> None:
+    """Replace only what is made from the CSV files: the LaTeX tables and the figures."""
+    write_files(run.folder(root, "results"), _latex(run))
+    write_files(run.folder(root, "figures"), run.figures)
 
 
-def write_figures(folder: Path, figures: Mapping[str, Figure]) -> None:
-    for name, figure in figures.items():
-        for kind in ("png", "pdf"):
-            with replacing(folder / f"{name}.{kind}") as scratch:
-                scratch.write_bytes(plots.render(figure, kind))
+def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write each file whole or not at all; text is UTF-8 with bare line feeds on every system."""
+    for name, content in files.items():
+        with replacing(folder / name) as scratch:
+            scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def _latex(run: Run) -> dict[str, str]:
+    return {
+        f"{item['name']}.tex": tables.to_latex(run.table(item), item["caption"])
+        for item in run.items("table", "claims")
+    }
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-@contextmanager
-def _replacing_folder(target: Path) -> Iterator[Path]:
-    new, old = (target.with_name(f".{uuid.uuid4().hex[:12]}.{target.name}") for _ in range(2))
-    new.mkdir(parents=True)
-    try:
-        yield new
-        if target.exists():
-            target.rename(old)
-        new.rename(target)
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        shutil.rmtree(new, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import hashlib
+import inspect
 import os
 import pickle
 from collections.abc import Callable, Mapping
@@ -18,12 +19,12 @@ from sparsebook.core.files import cache_directory, replacing
 
 T = TypeVar("T")
 _PACKAGE = Path(__file__).parents[1]
-_missing_data: list[None] = []
+_missing_data: list[str] = []
 
 
-def note_missing_data() -> None:
+def note_missing_data(name: str) -> None:
     """Do not keep the case that is running: the data that it lacks may be there next time."""
-    _missing_data.append(None)
+    _missing_data.append(name)
 
 
 class CaseCache:
@@ -35,10 +36,8 @@ class CaseCache:
         self.computed = self.resumed = 0
 
     def call(self, function: Callable[..., T], *args: Any, **kwargs: Any) -> T:
-        if not function.__module__.startswith("sparsebook.") or "<" in function.__qualname__:
-            return function(*args, **kwargs)  # its code or its closure is not in the key
         key = repr(_describe((self._context, _code_digest(), function, args, kwargs)))
-        if " at 0x" in key:  # an argument that has no value apart from its address
+        if " at 0x" in key:  # something in it has no value apart from its address
             return function(*args, **kwargs)
         path = cache_directory("cases") / hashlib.sha256(key.encode()).hexdigest()
         if not self._fresh or path in self._ours:
@@ -82,10 +81,11 @@ def _describe(value: Any) -> Any:
         return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, pd.DataFrame | pd.Series):
         return value.to_csv()
-    if hasattr(value, "__qualname__") and "<" not in value.__qualname__:
-        return value.__module__, value.__qualname__
-    if dataclasses.is_dataclass(value):
-        return _describe(
-            [type(value), *(getattr(value, f.name) for f in dataclasses.fields(value))]
-        )
+    if inspect.isfunction(inspect.unwrap(value)):
+        name = f"{value.__module__}.{value.__qualname__}"
+        is_in_digest = name.startswith("sparsebook.") and "<" not in name  # ours, with no closure
+        return name if is_in_digest else repr(value)
+    if dataclasses.is_dataclass(type(value)):
+        fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
+        return type(value), _describe(fields)
     return repr(value)

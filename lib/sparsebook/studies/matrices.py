@@ -35,7 +35,7 @@ def obtain(identifier: str) -> Problem:
     except MissingDataError:
         if identifier in gallery.RECONSTRUCTIONS:
             return Problem(name, gallery.RECONSTRUCTIONS[identifier](), "reconstructed")
-        note_missing_data()
+        note_missing_data(identifier)
         return Problem(name, None, "unavailable")
 
 
@@ -58,14 +58,16 @@ def for_each_matrix(
     names: Iterable[str],
     experiment: Callable[..., list[Row]],
     *args: Any,
+    label: str = "",
 ) -> list[Row]:
     """The rows of ``experiment(A, *args)`` for each A of ``build(name, seed)``, a case each.
 
     Rows start with ``matrix`` and ``source``. An unavailable matrix has one row, of those alone.
     """
+    label = (label or experiment.__name__).replace("_", " ").strip()
     return [
         row
-        for name in study.progress(names, experiment.__name__.replace("_", " ").strip())
+        for name in study.progress(names, label)
         for row in study.case(_rows, build, name, study.seed, experiment, *args)
     ]
 

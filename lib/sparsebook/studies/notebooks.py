@@ -2,6 +2,8 @@
 
 import ast
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,15 @@ from sparsebook.core.errors import InputError
 _PACKAGE = Path(__file__).parents[1]
 IN_WHEEL = (_PACKAGE / "_notebooks").is_dir()
 FOLDER = _PACKAGE / "_notebooks" if IN_WHEEL else _PACKAGE.parents[1] / "notebooks"
+
+
+@dataclass(frozen=True)
+class Notebook:
+    """A notebook as read from its file, and the default of each of its parameters."""
+
+    name: str
+    content: nbformat.NotebookNode
+    defaults: dict[str, Any]
 
 
 def find_notebooks(names: Sequence[str]) -> list[Path]:
@@ -31,33 +42,20 @@ def find_notebooks(names: Sequence[str]) -> list[Path]:
     return list(dict.fromkeys(map(find, names))) or list(shipped.values())
 
 
-def default_parameters(path: Path) -> dict[str, Any]:
-    """The assignments of the cell tagged ``parameters``, which must all be plain literals."""
+def read_notebook(path: Path) -> Notebook:
+    """A notebook, whose cell tagged ``parameters`` must assign plain literals only."""
     try:
-        cells = nbformat.read(path, as_version=4).cells
-        source = "\n".join(c.source for c in cells if "parameters" in c.metadata.get("tags", ()))
-        statements = ast.parse(source).body
+        content = nbformat.read(path, as_version=4)
+        cells = (cell for cell in content.cells if "parameters" in cell.metadata.get("tags", ()))
+        statements = ast.parse("\n".join(cell.source for cell in cells)).body
     except (ValueError, SyntaxError, AttributeError, nbformat.ValidationError) as error:
         raise InputError(f"{path} is not a notebook with valid parameters: {error}") from None
-    defaults = {}
-    for statement in statements:
-        try:
-            match statement:
-                case ast.Assign([ast.Name(name)], value):
-                    defaults[name] = ast.literal_eval(value)
-                case _:
-                    raise ValueError
-        except ValueError:
-            raise InputError(
-                f"{path.name}: the parameters cell may only assign plain literals, since a derived "
-                f"value would ignore the parameters given: {ast.unparse(statement)}"
-            ) from None
-    return defaults
+    return Notebook(path.stem, content, dict(_assignment(line, path) for line in statements))
 
 
-def assign_parameters(paths: Sequence[Path], given: dict[str, str]) -> list[dict[str, Any]]:
+def assign_parameters(notebooks: Sequence[Notebook], given: dict[str, str]) -> list[dict[str, Any]]:
     """For each notebook, the given parameters that it has. One that no notebook has is refused."""
-    defaults = [default_parameters(path) for path in paths]
+    defaults = [notebook.defaults for notebook in notebooks]
     known = sorted({name for own in defaults for name in own} | {"profile"})
     for name in given:
         as_choice(name, known, "a parameter of these notebooks")
@@ -65,6 +63,17 @@ def assign_parameters(paths: Sequence[Path], given: dict[str, str]) -> list[dict
         {name: _parse(name, text, own[name]) for name, text in given.items() if name in own}
         for own in defaults
     ]
+
+
+def _assignment(statement: ast.stmt, path: Path) -> tuple[str, Any]:
+    match statement:
+        case ast.Assign([ast.Name(name)], value):
+            with suppress(ValueError):
+                return name, ast.literal_eval(value)
+    raise InputError(
+        f"{path.name}: the parameters cell may only assign plain literals, since a derived value "
+        f"would ignore the parameters given: {ast.unparse(statement)}"
+    )
 
 
 def _parse(name: str, text: str, default: Any) -> Any:

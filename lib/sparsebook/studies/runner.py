@@ -4,10 +4,8 @@ import os
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from copy import deepcopy
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -15,33 +13,32 @@ from typing import Any
 
 import nbformat
 import papermill
-from ipykernel.kernelspec import write_kernel_spec
+from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 
 from sparsebook.core.errors import InputError
-from sparsebook.core.files import replacing
 from sparsebook.core.machine import core_count
 from sparsebook.report import pages, store
-from sparsebook.studies.notebooks import assign_parameters
+from sparsebook.studies.notebooks import Notebook, assign_parameters, read_notebook
 from sparsebook.studies.study import study_module
-
-_KERNEL = "sparsebook-batch"
 
 
 def run_notebooks(
-    paths: Sequence[Path], profile: str, given: dict[str, str], root: Path, fresh: bool = False
+    paths: Sequence[Path], profile: str, given: dict[str, str], root: Path, fresh: bool
 ) -> list[str]:
     """Run each notebook whatever became of the others, and return a message for each failure."""
-    parameters = assign_parameters(paths, {**given, "profile": profile})
+    notebooks = [read_notebook(path) for path in paths]
+    parameters = assign_parameters(notebooks, {**given, "profile": profile})
     folder = root / "results" / profile
     folder.mkdir(parents=True, exist_ok=True)
-    environment = {"SPARSEBOOK_OUT": str(root.resolve()), "SPARSEBOOK_BATCH": "1"}
+    variables = {"SPARSEBOOK_OUT": str(root.resolve()), "SPARSEBOOK_BATCH": "1"}
     if fresh:
-        environment["SPARSEBOOK_FRESH"] = "1"
+        variables["SPARSEBOOK_FRESH"] = "1"
     failures = []
-    for number, (path, own) in enumerate(zip(paths, parameters, strict=True), 1):
-        _say(f"[{number}/{len(paths)}] {path.stem}, {profile} profile")
+    for number, (notebook, own) in enumerate(zip(notebooks, parameters, strict=True), 1):
+        _say(f"[{number}/{len(notebooks)}] {notebook.name}, {profile} profile")
         start = time.monotonic()
-        failure = _execute(path, own, environment, folder)
+        failure = _execute(notebook, own, variables, folder)
         _say(f"    {'FAILED after' if failure else 'done in'} {time.monotonic() - start:.0f} s")
         if failure:
             failures.append(failure)
@@ -62,16 +59,6 @@ def redraw(paths: Sequence[Path], profile: str, root: Path) -> None:
             _say(message)
 
 
-def _redraw(root: Path, folder: Path) -> str:
-    run, module = store.read_run(folder), study_module(folder.name, "figures")
-    names = [item["name"] for item in run.items("figure") if hasattr(module, item["name"])]
-    tables = run.tables()
-    figures = {name: getattr(module, name)(deepcopy(tables)) for name in names}
-    store.write_figures(run.folder(root, "figures"), figures)
-    store.write_latex(folder, run)
-    return f"{folder.name}: drew {len(names)} of {len(run.items('figure'))} figures"
-
-
 def write_report(root: Path, profile: str) -> Path:
     """The report of every stored notebook of a profile that can be read."""
     runs = []
@@ -83,56 +70,53 @@ def write_report(root: Path, profile: str) -> Path:
     return pages.write_pages(root, profile, runs)
 
 
+def _redraw(root: Path, folder: Path) -> str:
+    run, module = store.read_run(folder), study_module(folder.name, "figures")
+    names = [item["name"] for item in run.items("figure") if hasattr(module, item["name"])]
+    for name in names:
+        run.add_figure(getattr(module, name))
+    store.write_derived(root, run)
+    return f"{folder.name}: drew {len(names)} of {len(run.items('figure'))} figures"
+
+
 def _execute(
-    path: Path, parameters: dict[str, Any], environment: dict[str, str], folder: Path
+    notebook: Notebook, parameters: dict[str, Any], variables: dict[str, str], folder: Path
 ) -> str | None:
-    """Run a notebook in a kernel of this very Python, and keep the executed copy in ``folder``."""
-    done, failed = folder / f"{path.stem}.ipynb", folder / f"{path.stem}.failed.ipynb"
+    """Run a notebook, keep the executed copy in ``folder``, and describe a failure."""
+    done, failed = f"{notebook.name}.ipynb", f"{notebook.name}.failed.ipynb"
     with tempfile.TemporaryDirectory() as scratch:
         executed = Path(scratch, "executed.ipynb")
         try:
-            with _own_kernel(Path(scratch), environment):
-                papermill.execute_notebook(
-                    nbformat.read(path, as_version=4),
-                    str(executed),
-                    parameters,
-                    kernel_name=_KERNEL,
-                    progress_bar=sys.stderr.isatty() and {"leave": False},
-                    stderr_file=sys.stderr,
-                    start_timeout=180,
-                    extra_arguments=["--log-level=ERROR", "--HistoryManager.enabled=False"],
-                )
+            papermill.execute_notebook(
+                notebook.content,
+                str(executed),
+                parameters,
+                kernel_name=NATIVE_KERNEL_NAME,
+                kernel_manager_class=_own_kernel(variables),
+                progress_bar=sys.stderr.isatty() and {"leave": False},
+                stderr_file=sys.stderr,
+                start_timeout=180,
+                extra_arguments=["--log-level=ERROR", "--HistoryManager.enabled=False"],
+            )
         except Exception as error:
             if not executed.exists():
-                return f"{path.stem} could not start: {error}"
-            _keep(executed, failed, path)
-            return f"{path.stem} failed {_describe(error, executed)}\n    see {failed}"
-        _keep(executed, done, path)
-    failed.unlink(missing_ok=True)
+                return f"{notebook.name} could not start: {error}"
+            store.write_files(folder, {failed: executed.read_bytes()})
+            return f"{notebook.name} failed {_describe(error, executed)}\n    see {folder / failed}"
+        store.write_files(folder, {done: executed.read_bytes()})
+    (folder / failed).unlink(missing_ok=True)
     return None
 
 
-@contextmanager
-def _own_kernel(folder: Path, environment: dict[str, str]) -> Iterator[None]:
-    """Let Jupyter find a kernel of this Python; the user's "python3" may be another one."""
-    write_kernel_spec(folder / "kernels" / _KERNEL)
-    before = dict(os.environ)
-    os.environ.update(environment, JUPYTER_PATH=str(folder))
-    try:
-        yield
-    finally:
-        for name in (*environment, "JUPYTER_PATH"):
-            del os.environ[name]
-        os.environ.update(before)
+def _own_kernel(variables: dict[str, str]) -> type[AsyncKernelManager]:
+    """Kernels of this very Python, with these variables; the user's "python3" may be another."""
 
+    class OwnKernel(AsyncKernelManager):
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+            await super().start_kernel(env=os.environ | variables, **options)
 
-def _keep(executed: Path, target: Path, original: Path) -> None:
-    """Store the executed notebook under the kernel of the original, which outlives this run."""
-    notebook = nbformat.read(executed, as_version=4)
-    kernel = nbformat.read(original, as_version=4).metadata.get("kernelspec")
-    notebook.metadata.kernelspec = kernel or {"name": "python3", "display_name": "Python 3"}
-    with replacing(target) as scratch:
-        nbformat.write(notebook, scratch)
+    return OwnKernel
 
 
 def _describe(error: Exception, executed: Path) -> str:

@@ -1,4 +1,4 @@
-"""Wall-clock measurement."""
+"""Measuring times, and averaging their ratios."""
 
 from collections.abc import Callable
 from time import perf_counter

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sparsebook.report.claims import Claim
 from sparsebook.report.tables import Tables
-from sparsebook.studies.auction_scaling.runs import MATCHINGS, SCALINGS
+from sparsebook.studies.auction_scaling.runs import MATCHINGS, ORDERINGS, SCALINGS
 from sparsebook.studies.auction_scaling.tables import by_method
 from sparsebook.studies.timing import geometric_mean
 
@@ -23,7 +23,7 @@ def verdicts(tables: Tables) -> list[Claim]:
 
     matched = view("scaling", "matched", MATCHINGS)
     scaled = view("scaling", "delays", SCALINGS)
-    ordered = view("ordering", "delays", (*MATCHINGS, "complete"))
+    ordered = view("ordering", "delays", ORDERINGS)
     return [
         _example(tables["example"]),
         *_cardinality(matched),
@@ -48,7 +48,7 @@ def _count(
     evidence = f"true of {passed.sum()} of {len(passed)}" + (f"; not of {failed}" if failed else "")
     if delays is not None and (stopped := ", ".join(delays.index[delays == np.inf])):
         evidence += f"; on {stopped} only because that run stopped at the limit"
-    return Claim(statement, bool((~passed).sum() <= exceptions and passed.any()), evidence)
+    return Claim(statement, (~passed).sum() <= exceptions and passed.any(), evidence)
 
 
 def _is_similar(rows: pd.DataFrame, method: str) -> pd.Series:
@@ -58,7 +58,7 @@ def _is_similar(rows: pd.DataFrame, method: str) -> pd.Series:
 def _example(edges: pd.DataFrame) -> Claim:
     found, best = (edges["weight"] @ edges[name] for name in ("approximate", "optimal"))
     statement = "In Figure 3.1 the approximation finds weight 23, and the optimum is 26."
-    return Claim(statement, bool((found, best) == (23, 26)), f"{found} and {best}")
+    return Claim(statement, (found, best) == (23, 26), f"{found} and {best}")
 
 
 def _cardinality(matched: pd.DataFrame) -> list[Claim]:
@@ -67,12 +67,12 @@ def _cardinality(matched: pd.DataFrame) -> list[Claim]:
     return [
         Claim(
             "Both auctions match at least 96% of the columns of every matrix.",
-            bool(auctions.min() >= 96),
+            auctions.min() >= 96,
             f"least {auctions.min():.2f}%, on {auctions.idxmin()}",
         ),
         Claim(
             "The approximation does not consistently come near that.",
-            bool(approximate.min() < 90),
+            approximate.min() < 90,
             f"least {approximate.min():.2f}%, on {approximate.idxmin()}",
         ),
     ]
@@ -82,7 +82,7 @@ def _effectiveness(rounds: pd.DataFrame) -> Claim:
     last = rounds.dropna(subset="effectiveness").groupby("matrix", sort=False).last()
     return Claim(
         "The finished auction is at least 80% effective, as in the paper's worst case.",
-        bool(last["effectiveness"].min() >= 80) if len(last) else None,
+        last["effectiveness"].min() >= 80 if len(last) else None,
         ", ".join(f"{name} {value:.0f}%" for name, value in last["effectiveness"].items()),
     )
 
@@ -133,7 +133,7 @@ def _auction_time(seconds: pd.DataFrame) -> Claim:
     gain = geometric_mean(slow["hungarian"] / slow["auction"])
     return Claim(
         "In sets 1 and 3 the serial auction is at least twice as fast as the Hungarian algorithm.",
-        bool(gain >= 2) if len(slow) else None,
+        gain >= 2 if len(slow) else None,
         f"{gain:.1f} times, in geometric mean over {len(slow)} matrices",
         timed=True,
     )
@@ -148,14 +148,14 @@ def _threads(rows: pd.DataFrame) -> list[Claim]:
     return [
         Claim(
             "On average the threaded auction pays above two million entries, and not below.",
-            bool(above > 1 >= below) if threads > 1 and large.any() else None,
+            above > 1 >= below if threads > 1 and large.any() else None,
             f"mean speedup on {threads} threads: {below:.2f} on the {(~large).sum()} matrices "
             f"below, of which {gains} gain; {beyond}",
             timed=True,
         ),
         Claim(
             "Threads give the approximation no appreciable speedup (under 1.2).",
-            bool(approximate < 1.2) if threads > 1 else None,
+            approximate < 1.2 if threads > 1 else None,
             f"mean speedup on {threads} threads: {approximate:.2f}",
             timed=True,
         ),

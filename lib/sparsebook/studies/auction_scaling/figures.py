@@ -26,9 +26,8 @@ def dominant_edges(tables: Tables) -> Figure:
         tip = np.add(place, 0.36 * np.subtract(other, place))
         arrow = {"arrowstyle": "-|>", "color": plots.colour("approximate"), "linewidth": 2}
         axes[0].annotate("", tip, place, arrowprops=arrow, zorder=2)
-    for ax, name, method in zip(
-        axes[1:], ("approximate", "optimal"), ("approximate", "hungarian"), strict=True
-    ):
+    methods = {"approximate": "approximate", "optimal": "hungarian"}
+    for ax, (name, method) in zip(axes[1:], methods.items(), strict=True):
         _draw_graph(ax, edges, edges[name] == 1, plots.colour(method))
         ax.set_title(f"{name}: weight {edges['weight'] @ edges[name]}")
     return figure
@@ -44,8 +43,7 @@ def convergence(tables: Tables) -> Figure:
         ax.plot(rows["round"], rows["cardinality"], color=plots.GREEN, label="cardinality")
         style = {"color": plots.BLACK, "label": "effectiveness"}
         plots.curve(ax, sampled["round"], sampled["effectiveness"], **style)
-        ax.set_xscale("log", base=4)
-        plots.plain_log_axis(ax.xaxis)
+        plots.log_axis(ax, "x", 4)
         ax.set(xlabel="round", title=f"{name} ({rows['source'].iloc[0]})")
     axes[0, 0].set_ylabel("per cent")
     axes[0, 0].legend(loc="lower right")
@@ -57,10 +55,8 @@ def threaded_speedup(tables: Tables) -> Figure:
     recommends the threaded auction to the right of the dotted line."""
     rows = tables["speedups"]
     figure, ax = plots.new_figure(size=(6.4, 3.6))
-    for method, shade, marker in (
-        ("auction", "parallel auction", "o"),
-        ("approximate",) * 2 + ("s",),
-    ):
+    looks = {"auction": ("parallel auction", "o"), "approximate": ("approximate", "s")}
+    for method, (shade, marker) in looks.items():
         points = rows["entries"], rows[f"{method}_speedup"]
         ax.semilogx(*points, marker, color=plots.colour(shade), label=method)
     ax.axhline(1, color=plots.GREY)
@@ -103,6 +99,7 @@ def profiles(tables: Tables) -> Figure:
         costs = by_method(runs, "scaling", value, SCALINGS) + offset
         plots.performance_profile(ax, costs.rename(columns=lambda c: c.replace("_", " ")), limit)
         ax.set_title(title)
+    plots.shared_legend(axes[0], len(SCALINGS))
     return figure
 
 

@@ -1,13 +1,11 @@
 """The paper's four test sets, a further set of real matrices, and generated stand-ins."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.data import gallery
-from sparsebook.studies.matrices import Problem, obtain
-from sparsebook.studies.study import published
+from sparsebook.studies import published
+from sparsebook.studies.matrices import Families, Problem, obtain_or_generate
 
 
 def _family(prefix: str, members: str) -> list[str]:
@@ -24,12 +22,12 @@ _FURTHER = [
     *_family("VDOL/spaceStation_", "5 6 7 8 9 10 11 12 13 14"),
     *_family("VDOL/", "hangGlider_2 hangGlider_3 lowThrust_2"),
     *_family("VDOL/kineticBatchReactor_", "1 2"),
-    *_family("", "Alemdar/Alemdar Boeing/nasa1824 FIDAP/ex4 FIDAP/ex32 HB/bcsstm10"),
-    *_family("", "TSOPF/TSOPF_FS_b9_c1"),
+    *("Alemdar/Alemdar", "Boeing/nasa1824", "FIDAP/ex4", "FIDAP/ex32", "HB/bcsstm10"),
+    "TSOPF/TSOPF_FS_b9_c1",
 ]
 
 
-def with_random_values(pattern: sp.csc_array, seed: int) -> sp.csc_array:
+def _with_random_values(pattern: sp.csc_array, seed: int) -> sp.csc_array:
     """A symmetric matrix of this pattern, with entries uniform in (-1, 1)."""
     lower = sp.csc_array(sp.tril(pattern))
     lower.data = np.random.default_rng(seed).uniform(-1, 1, lower.nnz)
@@ -40,8 +38,8 @@ def _shifted_laplacian(side: int) -> sp.csc_array:
     return sp.csc_array(gallery.laplacian((side,) * 3) - 0.7 * sp.eye_array(side**3))
 
 
-_FAMILIES: dict[str, Callable[[int, int], sp.csc_array]] = {
-    "mesh": lambda k, seed: with_random_values(gallery.laplacian((k,) * 3, stencil="box"), seed),
+_FAMILIES: Families = {
+    "mesh": lambda k, seed: _with_random_values(gallery.laplacian((k,) * 3, stencil="box"), seed),
     "helmholtz": lambda k, seed: _shifted_laplacian(k),
     "cvxqp3": lambda k, seed: gallery.cvxqp(k),
     "ncvxqp3": lambda k, seed: gallery.cvxqp(k, constraints=0.5, convex=0.75),
@@ -70,21 +68,21 @@ RACED = {
 """The matrices on which serial and threaded methods are compared, besides the paper's."""
 
 
-def sets_of_matrices(profile: str) -> dict[str, str]:
-    """The set of each matrix: "1" to "4" as in the paper, or "further"."""
-    if profile == "quick":
-        return {name: label for label, names in _STAND_INS.items() for name in names}
-    listed = published(__package__, "table4_1")
-    sets = dict(zip(listed["group"] + "/" + listed["matrix"], map(str, listed["set"]), strict=True))
-    return sets | dict.fromkeys(_FURTHER, "further")
+def paper_sets() -> dict[str, list[str]]:
+    """The names in the paper's sets "1" to "4"."""
+    table = published(__package__, "table4_1")
+    names = (table["group"] + "/" + table["matrix"]).groupby(table["set"])
+    return {str(label): list(own) for label, own in names}
+
+
+def sets(profile: str) -> dict[str, list[str]]:
+    """The paper's sets and the set "further", or their stand-ins."""
+    return _STAND_INS if profile == "quick" else paper_sets() | {"further": _FURTHER}
 
 
 def build(name: str, seed: int) -> Problem:
     """The collection's "Group/name", or a generated "family size". A pattern gets random values."""
-    if " " in name:
-        family, size = name.split()
-        return Problem(name, _FAMILIES[family](int(size), seed), "generated")
-    problem = obtain(name)
+    problem = obtain_or_generate(name, _FAMILIES, seed)
     if problem.matrix is not None and (problem.matrix.data == 1).all():
-        return Problem(problem.name, with_random_values(problem.matrix, seed), "generated")
+        return Problem(problem.name, _with_random_values(problem.matrix, seed), "generated")
     return problem

@@ -1,27 +1,22 @@
 """The experiments on one matrix. Each returns plain rows, so that a long run can resume."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
 
 import numpy as np
 
+import sparsebook as sb
 from sparsebook.core.checks import as_matrix
-from sparsebook.core.csc import Csc
-from sparsebook.core.errors import LimitError
-from sparsebook.matching import Matching, match
-from sparsebook.multifrontal.analysis import Analysis, analyse
-from sparsebook.multifrontal.factorizations import ldlt
+from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.matching.result import Matching
+from sparsebook.multifrontal.analysis import Analysis
+from sparsebook.report.tables import Row
 from sparsebook.scaling.matching_based import scaling_from_matching
-from sparsebook.scaling.methods import scale
 from sparsebook.scaling.result import Scaling, from_logarithms
-from sparsebook.studies.auction_scaling.problems import build
 from sparsebook.studies.timing import timed
-
-Row: TypeAlias = dict[str, Any]
 
 MATCHINGS = ("hungarian", "auction", "parallel_auction", "approximate")
 SCALINGS = ("none", *MATCHINGS, "ruiz")
+ORDERINGS = (*MATCHINGS, "complete")
 _RUIZ_SCHEDULE = [(np.inf, 1), (1, 3)]
 _CHEAP_FLOPS = 5e9
 
@@ -34,109 +29,97 @@ def published_scaling(matching: Matching) -> Scaling:
     return Scaling(row, col, matching.method, rounds, in_range, matching=matching)
 
 
-def scaling_of(A: Csc, method: str, threads: int) -> Scaling | None:
+def _scaling(A: Csc, method: str, threads: int) -> Scaling | None:
     """One of ``SCALINGS``; or "auto", our exact method; or "complete", the auction run on."""
     if method == "none":
         return None
     if method == "ruiz":
-        return scale(A, schedule=_RUIZ_SCHEDULE, symmetric=True)
+        return sb.scale(A, schedule=_RUIZ_SCHEDULE, symmetric=True)
     if method == "complete":
-        return published_scaling(match(A, method="auction", complete=True))
-    if method.startswith("parallel"):
-        return published_scaling(match(A, method=method.replace("_", "-"), threads=threads))
-    return published_scaling(match(A, method=method))
+        return published_scaling(sb.match(A, method="auction", complete=True))
+    if method == "parallel_auction":
+        return published_scaling(sb.match(A, method="parallel-auction", threads=threads))
+    return published_scaling(sb.match(A, method=method))
 
 
-def factorization(
+def _factorization(
     A: Csc, scaling: Scaling | None, analysis: Analysis, threads: int, flop_limit: float
 ) -> Row:
     """Delays, flops and time of LDLᵀ, with NaN for each if it meets a limit on flops or memory."""
     run = partial(
-        ldlt, A, scaling=scaling, analysis=analysis, threads=threads, flop_limit=flop_limit
+        sb.ldlt, A, scaling=scaling, analysis=analysis, threads=threads, flop_limit=flop_limit
     )
     try:
         seconds, factor = timed(run, budget=0.05)
-    except LimitError:
+    except sb.LimitError:
         return {"delays": np.nan, "flops": np.nan, "factor_seconds": np.nan}
     stats = factor.stats
     return {"delays": stats.delayed_pivots, "flops": stats.flops, "factor_seconds": seconds}
 
 
-def compare(name: str, seed: int, ordered: bool, threads: int, flop_limit: float) -> list[Row]:
+def compare(matrix: MatrixLike, ordered: bool, threads: int, flop_limit: float) -> list[Row]:
     """A row for each scaling under one METIS ordering, then for each matching-based ordering.
 
     The ``stage`` "rescaled" has the library's own factors for unmatched lines; it is left out
     where factorizations are dear.
     """
-    problem = build(name, seed)
-    label: Row = {"matrix": problem.name, "source": problem.source}
-    if problem.matrix is None:
-        return [label]
-    A = as_matrix(problem.matrix)
-    analysis = analyse(A, "metis")
-    label |= {"n": A.shape[0], "entries": A.nnz, "factor_entries": analysis.factor_entries}
-    label |= {"predicted_flops": analysis.flops, "threads": threads}
-    factor = partial(factorization, A, threads=threads, flop_limit=flop_limit)
+    A = as_matrix(matrix)
+    analysis = sb.analyse(A, "metis")
+    sizes = {"n": A.shape[0], "entries": A.nnz, "factor_entries": analysis.factor_entries}
+    sizes |= {"predicted_flops": analysis.flops, "threads": threads}
+    factor = partial(_factorization, A, threads=threads, flop_limit=flop_limit)
     rows = []
     for method in (*SCALINGS, "auto", *(["complete"] if ordered else [])):
-        seconds, scaling = timed(partial(scaling_of, A, method, threads), budget=0.1)
+        seconds, scaling = timed(partial(_scaling, A, method, threads), budget=0.1)
         matching = scaling.matching if scaling else None
-        row = label | {"method": method, "scaling_seconds": seconds if scaling else 0.0}
+        row = sizes | {"method": method, "scaling_seconds": seconds if scaling else 0.0}
         row["matched"] = matching.size if matching else np.nan
         outcome = factor(scaling, analysis) if method in SCALINGS else {}
         rows.append(row | outcome | {"stage": "scaling"})
         if method in ("auction", "approximate") and matching and analysis.flops < _CHEAP_FLOPS:
             rescaled = scaling_from_matching(A, matching, symmetric=True, warn=False)
             rows.append(row | factor(rescaled, analysis) | {"stage": "rescaled"})
-        if ordered and method in (*MATCHINGS, "complete"):
-            more, paired = timed(partial(analyse, A, "matching", matching=matching), budget=0.05)
+        if ordered and method in ORDERINGS:
+            more, paired = timed(partial(sb.analyse, A, "matching", matching=matching), budget=0.05)
             row |= {"stage": "ordering", "ordering_seconds": seconds + more}
             rows.append(row | factor(scaling, paired))
     return rows
 
 
-def trace(name: str, seed: int, threads: int, flop_limit: float) -> list[Row]:
+def trace(matrix: MatrixLike, threads: int, flop_limit: float) -> list[Row]:
     """The size after each round of the serial auction; delays too after 1, 2, 4, ... and the last.
 
     Effectiveness is the share of the Hungarian scaling's cut in delays that the auction achieves.
     """
-    problem = build(name, seed)
-    label: Row = {"matrix": problem.name, "source": problem.source}
-    if problem.matrix is None:
-        return [label]
-    A = as_matrix(problem.matrix)
-    analysis = analyse(A, "metis")
+    A = as_matrix(matrix)
+    analysis = sb.analyse(A, "metis")
 
     def delays(scaling: Scaling | None) -> float:
-        return float(factorization(A, scaling, analysis, threads, flop_limit)["delays"])
+        return float(_factorization(A, scaling, analysis, threads, flop_limit)["delays"])
 
-    unscaled, best = delays(None), delays(scaling_of(A, "hungarian", threads))
-    history = match(A, method="auction").history
+    unscaled, best = delays(None), delays(_scaling(A, "hungarian", threads))
+    history = sb.match(A, method="auction").history
     rows = []
     for rounds, size in enumerate(history, 1):
-        row = label | {"round": rounds, "cardinality": 100 * size / A.shape[0]}
+        row = {"round": rounds, "cardinality": 100 * size / A.shape[0]}
         if (rounds.bit_count() == 1 or rounds == len(history)) and unscaled > best:
-            now = delays(published_scaling(match(A, method="auction", max_rounds=rounds)))
+            now = delays(published_scaling(sb.match(A, method="auction", max_rounds=rounds)))
             row |= {"delays": now, "effectiveness": 100 * (unscaled - now) / (unscaled - best)}
         rows.append(row)
     return rows
 
 
-def race(name: str, seed: int, threads: int) -> list[Row]:
+def race(matrix: MatrixLike, threads: int) -> list[Row]:
     """The time of the serial auction and approximation over that of their threaded forms."""
-    problem = build(name, seed)
-    row: Row = {"matrix": problem.name, "source": problem.source}
-    if problem.matrix is None:
-        return [row]
-    A = as_matrix(problem.matrix)
-    row |= {"entries": A.nnz, "threads": threads, "basis": "measured"}
+    A = as_matrix(matrix)
+    row = {"entries": A.nnz, "threads": threads, "basis": "measured"}
     for method in "auction", "approximate":
-        serial = _seconds(partial(match, A, method=method))
-        threaded = _seconds(partial(match, A, method=f"parallel-{method}", threads=threads))
+        serial = _seconds(A, method=method)
+        threaded = _seconds(A, method=f"parallel-{method}", threads=threads)
         row |= {f"{method}_seconds": serial, f"{method}_speedup": serial / threaded}
     return [row]
 
 
-def _seconds(call: Callable[[], Matching]) -> float:
-    """The best of four calls. One alone can spend most of its time on fresh memory pages."""
-    return timed(call, repeats=4, budget=np.inf)[0]
+def _seconds(A: Csc, **options: object) -> float:
+    """The best of four matchings. One alone can spend most of its time on fresh memory pages."""
+    return timed(partial(sb.match, A, **options), repeats=4, budget=np.inf)[0]

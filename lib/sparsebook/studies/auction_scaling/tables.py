@@ -1,19 +1,29 @@
 """The runs of every matrix, and the paper's tables cut from them."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import pandas as pd
 
 from sparsebook.core.checks import as_threads
+from sparsebook.studies import Study, beside, published
 from sparsebook.studies.auction_scaling import problems
-from sparsebook.studies.auction_scaling.runs import MATCHINGS, SCALINGS, compare, race, trace
-from sparsebook.studies.study import Study, published
+from sparsebook.studies.auction_scaling.problems import build
+from sparsebook.studies.auction_scaling.runs import (
+    MATCHINGS,
+    ORDERINGS,
+    SCALINGS,
+    compare,
+    race,
+    trace,
+)
+from sparsebook.studies.matrices import for_each_matrix
 
 RUN_TIMINGS = ["scaling_seconds", "ordering_seconds", "factor_seconds"]
 RACE_TIMINGS = [
     f"{m}_{what}" for m in ("auction", "approximate") for what in ("seconds", "speedup")
 ]
-ORDERED_SETS = ("3", "4")
+_ORDERED_SETS = ("3", "4")
 _SMALLER = 25  # the further set has small matrices, and this much less of a flop limit
 _LABELS = ["matrix", "set", "source"]
 _COLUMNS = [
@@ -27,32 +37,28 @@ def all_runs(study: Study) -> pd.DataFrame:
     """One row for each matrix, stage and method; one alone for a matrix that cannot be had."""
     rows = []
     threads, flop_limit = _limits(study)
-    for name, label in study.progress(problems.sets_of_matrices(study.profile).items(), "matrices"):
+    for label, names in problems.sets(study.profile).items():
         limit = flop_limit / _SMALLER if label == "further" else flop_limit
-        found = study.case(compare, name, study.seed, label in ORDERED_SETS, threads, limit)
+        options = label in _ORDERED_SETS, threads, limit
+        found = for_each_matrix(study, build, names, compare, *options, label=f"set {label}")
         rows += [row | {"set": label} for row in found]
     return pd.DataFrame(rows, columns=_COLUMNS).assign(basis="measured")
 
 
 def rounds(study: Study) -> pd.DataFrame:
     """The data of Figures 2.1 and 2.2."""
-    names = study.progress(problems.TRACED[study.profile], "rounds")
-    rows = [row for name in names for row in study.case(trace, name, study.seed, *_limits(study))]
+    rows = for_each_matrix(study, build, problems.TRACED[study.profile], trace, *_limits(study))
     columns = ["matrix", "source", "round", "cardinality", "delays", "effectiveness"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def speedups(study: Study, runs: pd.DataFrame) -> pd.DataFrame:
-    """The data of Figure 4.2, by increasing size."""
-    names = list(problems.RACED[study.profile])
+def speedups(study: Study) -> pd.DataFrame:
+    """The data of Figure 4.2, by increasing size, on the matrices that can be had."""
+    names = problems.RACED[study.profile]
     if study.profile == "paper":
-        present = set(_paper_sets(runs).dropna(subset="n")["matrix"])
-        names += [n for n in problems.sets_of_matrices("paper") if n.split("/")[1] in present]
-    threads = _limits(study)[0]
-    rows = [
-        study.case(race, name, study.seed, threads)[0] for name in study.progress(names, "race")
-    ]
-    return pd.DataFrame(rows).sort_values("entries", kind="stable", ignore_index=True)
+        names = [*names, *chain(*problems.paper_sets().values())]
+    table = pd.DataFrame(for_each_matrix(study, build, names, race, _limits(study)[0]))
+    return table.dropna().sort_values("entries", kind="stable")
 
 
 def matrices(runs: pd.DataFrame) -> pd.DataFrame:
@@ -93,16 +99,14 @@ def scaling_shares(runs: pd.DataFrame) -> pd.DataFrame:
 
 def ordering_times(runs: pd.DataFrame) -> pd.DataFrame:
     """Table 4.6."""
-    methods = (*MATCHINGS, "complete")
-    parts = {"ordering_": ("ordering_seconds", methods), "factor_": ("factor_seconds", methods)}
+    parts = {"ordering_": ("ordering_seconds", ORDERINGS), "factor_": ("factor_seconds", ORDERINGS)}
     return _beside_published(_wide(runs, "ordering", parts).assign(basis="measured"), "table4_6")
 
 
 def ordering_delays(runs: pd.DataFrame) -> pd.DataFrame:
     """Table 4.7."""
-    methods = (*MATCHINGS, "complete")
-    table = _wide(runs, "ordering", {"": ("delays", methods)})
-    return _beside_published(_with_stops(table, methods), "table4_7")
+    table = _wide(runs, "ordering", {"": ("delays", ORDERINGS)})
+    return _beside_published(_with_stops(table, ORDERINGS), "table4_7")
 
 
 def rescaled_delays(runs: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +114,7 @@ def rescaled_delays(runs: pd.DataFrame) -> pd.DataFrame:
     inexact = ("auction", "approximate")
     before = _wide(runs, "scaling", {"": ("delays", ("hungarian", *inexact))})
     after = _wide(runs, "rescaled", {"rescaled_": ("delays", inexact)})
-    return before.merge(after, on=_LABELS).dropna(subset="rescaled_auction", ignore_index=True)
+    return before.merge(after, on=_LABELS).dropna(subset="rescaled_auction")
 
 
 def further_delays(runs: pd.DataFrame) -> pd.DataFrame:
@@ -118,7 +122,7 @@ def further_delays(runs: pd.DataFrame) -> pd.DataFrame:
     further = runs[runs["set"] == "further"]
     table = further.drop_duplicates("matrix")[["matrix", "source", "n"]]
     table = table.join(by_method(further, "scaling", "delays", SCALINGS), on="matrix")
-    return _with_stops(table.reset_index(drop=True), SCALINGS)
+    return _with_stops(table, SCALINGS)
 
 
 def by_method(runs: pd.DataFrame, stage: str, value: str, methods: Sequence[str]) -> pd.DataFrame:
@@ -145,11 +149,11 @@ def _wide(
     runs: pd.DataFrame, stage: str, parts: Mapping[str, tuple[str, Sequence[str]]]
 ) -> pd.DataFrame:
     """A row for each matrix of the paper's sets; ``parts`` maps a prefix to a value and methods."""
-    runs = runs[runs["set"].isin(ORDERED_SETS)] if stage == "ordering" else _paper_sets(runs)
+    runs = runs[runs["set"].isin(_ORDERED_SETS)] if stage == "ordering" else _paper_sets(runs)
     table = runs.drop_duplicates("matrix")[_LABELS]
     for prefix, (value, methods) in parts.items():
         table = table.join(by_method(runs, stage, value, methods).add_prefix(prefix), on="matrix")
-    return table.reset_index(drop=True)
+    return table
 
 
 def _with_stops(table: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
@@ -161,8 +165,7 @@ def _with_stops(table: pd.DataFrame, methods: Sequence[str]) -> pd.DataFrame:
 
 def _beside_published(table: pd.DataFrame, name: str) -> pd.DataFrame:
     """Add the paper's columns, unless none of its matrices is in the table."""
-    theirs = published(__package__, name).set_index("matrix")
-    if not table["matrix"].isin(theirs.index).any():
-        return table.reset_index(drop=True)
-    theirs = theirs.drop(columns=["group", "set"], errors="ignore").add_prefix("published_")
-    return table.join(theirs, on="matrix").reset_index(drop=True)
+    theirs = published(__package__, name).drop(columns=["group", "set"], errors="ignore")
+    return (
+        beside(table, theirs, "matrix") if table["matrix"].isin(theirs["matrix"]).any() else table
+    )

@@ -1,17 +1,11 @@
-"""The small tables of the tour."""
+"""What the tour shows besides its figure: a small table, and photographs."""
 
 import pandas as pd
 
 import sparsebook as sb
-from sparsebook.core.checks import as_matrix
-from sparsebook.core.csc import MatrixLike
-from sparsebook.report.plots import magnitude_grid
-
-
-def pictures(**matrices: MatrixLike) -> pd.DataFrame:
-    """The magnitudes of each named matrix, for ``figures.magnitudes``."""
-    grids = (magnitude_grid(as_matrix(A)).assign(stage=name) for name, A in matrices.items())
-    return pd.concat(grids, ignore_index=True)
+from sparsebook.core.csc import Array, MatrixLike
+from sparsebook.report import plots
+from sparsebook.studies import display
 
 
 def delays(A: MatrixLike, scalings: list[str | None]) -> pd.DataFrame:
@@ -21,3 +15,13 @@ def delays(A: MatrixLike, scalings: list[str | None]) -> pd.DataFrame:
         stats = sb.ldlt(A, scaling=scaling).stats
         rows.append([scaling or "none", "generated", stats.delayed_pivots, stats.factor_entries])
     return pd.DataFrame(rows, columns=["scaling", "source", "delayed_pivots", "factor_entries"])
+
+
+def show(**images: Array) -> None:
+    """Grey images in 0..1, side by side under their names."""
+    figure, axes = plots.new_figure(1, len(images), size=(2.8, 3.0))
+    for ax, (name, image) in zip(axes, images.items(), strict=True):
+        ax.imshow(image, cmap="gray", vmin=0, vmax=1)
+        ax.set_title(name)
+        ax.set_axis_off()
+    display.picture(plots.render(figure, "png"))

@@ -1,51 +1,55 @@
-"""Single experiments. Each takes a matrix by name and returns rows of measurements."""
+"""Single experiments on one variant of one matrix. ``options`` are the notebook's parameters."""
 
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
-import numpy as np
 import scipy.sparse as sp
 from numpy.linalg import LinAlgError
 
+import sparsebook as sb
 from sparsebook.core.checks import as_matrix
-from sparsebook.core.errors import ConvergenceWarning, LimitError
-from sparsebook.iterative import block_cimmino, ilu, krylov, structural_symmetry
 from sparsebook.iterative.result import IterativeSolution
-from sparsebook.multifrontal.factorizations import lu
-from sparsebook.studies.large_diagonals.problems import matching, prepared, right_hand_side
+from sparsebook.report.tables import Row
+from sparsebook.studies.large_diagonals.problems import (
+    AUCTIONS,
+    matching,
+    prepared,
+    right_hand_side,
+)
 from sparsebook.studies.timing import timed
 
-Row = dict[str, Any]
 KRYLOV = {"GMRES(20)": "gmres", "BiCGSTAB": "bicgstab", "QMR": "qmr"}
+STATIC = ["None", "MPS", *AUCTIONS]
+"""The variants on which the survey tries static pivoting."""
+_SURVEY_ITERATIONS = 300
 
 
-def matching_time(A: sp.csc_array, variant: str, options: Row) -> list[Row]:
+def matching_time(A: sp.csc_array, variant: str, options: Row) -> Row:
     """The time to find the matching, and its size."""
     seconds, found = timed(partial(matching, as_matrix(A), variant))
-    return [{"matching_seconds": seconds, "matched": found.size / A.shape[0]}]
+    return {"matching_seconds": seconds, "matched": found.size / A.shape[0]}
 
 
-def symmetry(A: sp.csc_array, variant: str, options: Row) -> list[Row]:
+def symmetry(A: sp.csc_array, variant: str, options: Row) -> Row:
     """The structural symmetry after the permutation, with stored zeros as entries."""
-    B = A if variant == "None" else A[matching(as_matrix(A), variant).permutation]
-    return [{"symmetry": structural_symmetry(B, stored_zeros=True)}]
+    B = A if variant == "None" else A[matching(A, variant).permutation]
+    return {"symmetry": sb.structural_symmetry(B, stored_zeros=True)}
 
 
-def factorization(A: sp.csc_array, variant: str, options: Row, static: bool = False) -> list[Row]:
+def factorization(A: sp.csc_array, variant: str, options: Row, pivoting: str = "threshold") -> Row:
     """Analyse, factor and solve, with no matching or scaling beyond the variant's own."""
-    B = prepared(as_matrix(A), variant)
+    B = prepared(A, variant)
     b = right_hand_side(B, options["seed"])
 
     def run() -> Row:
-        factor = lu(
+        factor = sb.lu(
             B,
             matching=None,
             scaling=None,
             ordering="amd",
             threshold=options["threshold"],
-            static_pivoting=static,
+            static_pivoting=pivoting == "static",
             threads=1,
             memory_limit=int(options["memory_mb"] * 1e6),
         )
@@ -61,55 +65,55 @@ def factorization(A: sp.csc_array, variant: str, options: Row, static: bool = Fa
 
     try:
         seconds, row = timed(run, budget=0.1)
-    except LimitError:
-        return [{"status": "over memory"}]
+    except sb.LimitError:
+        return {"status": "over memory"}
     except LinAlgError:
-        return [{"status": "singular"}]
-    return [row | {"seconds": seconds}]
-
-
-def static_pivoting(A: sp.csc_array, variant: str, options: Row) -> list[Row]:
-    """As ``factorization``, but tiny pivots are perturbed and none is delayed."""
-    return factorization(A, variant, options, static=True)
+        return {"status": "singular"}
+    return row | {"seconds": seconds}
 
 
 def preconditioned(
-    A: sp.csc_array, variant: str, options: Row, kind: str, ordering: str, methods: list[str]
-) -> list[Row]:
-    """Iterations of Krylov ``methods`` with one incomplete factorization; NaN for a failure."""
-    B = prepared(as_matrix(A), variant, rcm=ordering == "RCM")
-    b, rows = right_hand_side(B, options["seed"]), []
+    A: sp.csc_array, variant: str, options: Row, ilu: str, ordering: str, krylov: str
+) -> Row:
+    """Iterations of a Krylov method with an incomplete factorization."""
+    B = prepared(A, variant, rcm=ordering == "RCM")
     threshold = {name: options[name] for name in ("drop_tolerance", "max_fill")}
     try:
-        M = ilu(B, **{"ILU(0)": {}, "ILU(1)": {"level": 1}, "ILUT": threshold}[kind])
+        M = sb.ilu(B, **{"ILU(0)": {}, "ILU(1)": {"level": 1}, "ILUT": threshold}[ilu])
     except LinAlgError:
-        M = None
-    for method in methods:
-        solver = partial(krylov, B, b, KRYLOV[method], preconditioner=M)
-        outcome = _iterations(solver, options) if M is not None else _failure("breakdown")
-        rows.append({"ilu": kind, "ordering": ordering, "krylov": method, **outcome})
-    return rows
+        return {"status": "breakdown"}
+    b = right_hand_side(B, options["seed"])
+    return _iterations(partial(sb.krylov, B, b, KRYLOV[krylov], preconditioner=M), options)
 
 
-def cimmino(A: sp.csc_array, variant: str, options: Row, block_size: int, blocks: int) -> list[Row]:
+def cimmino(A: sp.csc_array, variant: str, options: Row, block_size: int, blocks: int) -> Row:
     """Iterations of block Cimmino after reverse Cuthill-McKee."""
-    B, seed = prepared(as_matrix(A), variant, rcm=True), options["seed"]
-    solver = partial(
-        block_cimmino, B, right_hand_side(B, seed), blocks, block_size=block_size, seed=seed
-    )
-    return [{"block_size": block_size, "blocks": blocks, **_iterations(solver, options)}]
+    B, seed = prepared(A, variant, rcm=True), options["seed"]
+    b = right_hand_side(B, seed)
+    solver = partial(sb.block_cimmino, B, b, blocks, block_size=block_size, seed=seed)
+    return _iterations(solver, options)
+
+
+def survey(A: sp.csc_array, variant: str, options: Row) -> Row:
+    """The matching, LU with both kinds of pivoting, and GMRES(20) with two preconditioners."""
+    row = factorization(A, variant, options) | symmetry(A, variant, options)
+    if variant != "None":
+        row |= matching_time(A, variant, options)
+    if variant in STATIC:
+        row["static_error"] = factorization(A, variant, options, "static").get("backward_error")
+    fewer = options | {"max_iterations": min(options["max_iterations"], _SURVEY_ITERATIONS)}
+    ilu0 = preconditioned(A, variant, fewer, "ILU(0)", "natural", "GMRES(20)")
+    ilut = preconditioned(A, variant, fewer, "ILUT", "RCM", "GMRES(20)")
+    row.update(ilu0_iterations=ilu0.get("iterations"), ilut_iterations=ilut.get("iterations"))
+    return row
 
 
 def _iterations(solver: Callable[..., IterativeSolution], options: Row) -> Row:
     try:
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
             result = solver(tol=options["tolerance"], max_iter=options["max_iterations"])
     except LinAlgError:
-        return _failure("breakdown")
+        return {"status": "breakdown"}
     if not result.converged:
-        return _failure("no convergence")
+        return {"status": "no convergence"}
     return {"status": "converged", "iterations": result.iterations}
-
-
-def _failure(status: str) -> Row:
-    return {"status": status, "iterations": np.nan}

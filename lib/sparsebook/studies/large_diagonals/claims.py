@@ -5,14 +5,14 @@ import pandas as pd
 
 from sparsebook.report.claims import Claim
 from sparsebook.report.tables import Tables
-from sparsebook.studies.large_diagonals.problems import PAPER
+from sparsebook.studies.large_diagonals.problems import AUCTIONS, PAPER
 from sparsebook.studies.large_diagonals.tables import ACCURATE, TIMED
 from sparsebook.studies.timing import geometric_mean
 
 
 def verdicts(tables: Tables) -> list[Claim]:
     """Each comparison counts a failure as infinitely costly; "most" is more than half."""
-    have = {name: _available(table) for name, table in tables.items() if "source" in table}
+    have = {name: t[t["source"] != "unavailable"] for name, t in tables.items() if "source" in t}
     return [*_direct(have), *_iterative(have), *_beyond(have)]
 
 
@@ -77,41 +77,35 @@ def _beyond(tables: Tables) -> list[Claim]:
 
     def by_variant(column: str) -> pd.DataFrame:
         wide = runs.pivot(index="matrix", columns="variant", values=column)
-        return wide.reindex(columns=[*PAPER, "auction", "completed auction"]).astype(float)
+        return wide.reindex(columns=PAPER + AUCTIONS).astype(float)
 
     entries = by_variant("entries").where(by_variant("backward_error") <= ACCURATE)
-    static, ilut = (
-        (by_variant("static_error") <= ACCURATE).sum(),
-        by_variant("ilut_iterations").count(),
-    )
+    static = (by_variant("static_error") <= ACCURATE).sum()
+    ilut = by_variant("ilut_iterations").count()
     solved, tested = entries.count(), len(entries) > 0
     fill = geometric_mean(entries["auction"] / entries["MPS"])
     claims = [
         Claim(
             "Beyond the paper: over the survey, ILUT solves more systems after MPS than after MC21",
-            bool(ilut["MPS"] > ilut["MC21"]) if tested else None,
+            ilut["MPS"] > ilut["MC21"] if tested else None,
             f"{ilut['MPS']} against {ilut['MC21']} of {len(entries)}; {ilut['None']} with neither",
         ),
         Claim(
             "Beyond the paper: the auction is good enough for threshold pivoting (95% of what MPS "
             "solves, with under 10% more entries)",
-            bool(solved["auction"] >= 0.95 * solved["MPS"] and fill < 1.1) if tested else None,
+            solved["auction"] >= 0.95 * solved["MPS"] and fill < 1.1 if tested else None,
             f"{solved['auction']} solved against {solved['MPS']}; {fill:.2f} times the entries",
         ),
     ]
     return claims + [
         Claim(
             f"Beyond the paper: the {variant} is good enough for {use} (95% of what MPS solves)",
-            bool(count[variant] >= 0.95 * count["MPS"]) if tested else None,
+            count[variant] >= 0.95 * count["MPS"] if tested else None,
             f"{count[variant]} solved against {count['MPS']} of {len(entries)}",
         )
         for use, count in (("static pivoting", static), ("ILUT", ilut))
-        for variant in ("auction", "completed auction")
+        for variant in AUCTIONS
     ]
-
-
-def _available(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["source"] != "unavailable"]
 
 
 def _costs(table: pd.DataFrame) -> pd.DataFrame:
@@ -119,10 +113,10 @@ def _costs(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _most(statement: str, cases: pd.Series, timed: bool = False) -> Claim:
-    holds = bool(cases.mean() > 0.5) if len(cases) else None
+    holds = cases.mean() > 0.5 if len(cases) else None
     return Claim(statement, holds, f"in {cases.sum()} of {len(cases)} cases", timed)
 
 
 def _all(statement: str, cases: pd.Series) -> Claim:
-    holds = bool(cases.all()) if len(cases) else None
+    holds = cases.all() if len(cases) else None
     return Claim(statement, holds, f"in {cases.sum()} of {len(cases)} cases")

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sparsebook.report import plots
+from sparsebook.report import pictures, plots
 from sparsebook.report.tables import Tables
 from sparsebook.studies.large_diagonals.problems import AUCTIONS, PAPER
 from sparsebook.studies.large_diagonals.tables import ACCURATE
@@ -34,12 +34,7 @@ def magnitudes(tables: Tables) -> Figure:
     """One matrix, coloured by the largest magnitude in each cell. MC21 fills the diagonal with any
     entries; MPS fills it with the largest; reverse Cuthill-McKee then gathers the rest near it."""
     cells = tables["pictures"]
-    figure, axes = plots.new_figure(1, 4, size=(2.7, 2.9), sharey=True)
-    for ax, (stage, own) in zip(axes, cells.groupby("stage", sort=False), strict=True):
-        image = plots.spy(ax, own, (-4, 0))
-        ax.set_title(str(stage))
-        ax.label_outer()
-    figure.colorbar(image, ax=axes, label="log₁₀ magnitude", extend="min", shrink=0.8)
+    figure = pictures.draw(cells, (-4, 0))
     figure.suptitle(f"{cells['matrix'].iloc[0]} ({cells['source'].iloc[0]})")
     return figure
 
@@ -65,7 +60,7 @@ def delays_and_fill(tables: Tables) -> Figure:
         ax.set_yscale("symlog", linthresh=1, linscale=0.5)
     axes[0].set(ylabel="delayed pivots", ylim=(0, None))
     axes[1].set(ylabel="entries of L and U (thousands)", ylim=(10, None))
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    plots.shared_legend(axes[0], 6, "upper center")
     return figure
 
 
@@ -104,10 +99,9 @@ def _profiles(runs: pd.DataFrame, panels: dict[str, tuple[str, int]]) -> Figure:
     for ax, (column, (title, limit)) in zip(axes, panels.items(), strict=True):
         costs = runs.pivot(index="matrix", columns="variant", values=column)
         plots.performance_profile(ax, costs.reindex(columns=PAPER + AUCTIONS), limit)
-        ax.get_legend().remove()
         ax.set_title(title)
         ax.label_outer()
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
+    plots.shared_legend(axes[0], 7)
     return figure
 
 

@@ -1,173 +1,109 @@
 """The paper's Tables 7.1 to 7.8, and the comparisons that go beyond them."""
 
-import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
-import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 
-from sparsebook.core.checks import as_matrix
-from sparsebook.report.plots import magnitude_grid
+from sparsebook.report.tables import Row
+from sparsebook.studies import Study, beside, published
 from sparsebook.studies.large_diagonals import cases
-from sparsebook.studies.large_diagonals.cases import KRYLOV, Row
 from sparsebook.studies.large_diagonals.problems import (
     AUCTIONS,
     GENERATED,
     PAPER,
-    matching,
-    prepared,
     problem,
     survey_names,
 )
-from sparsebook.studies.study import Study, published
+from sparsebook.studies.matrices import for_each_matrix
 
 TIMED = ["MC21", "BT'", "BT", "MPD"]
 ACCURATE = 1e-14  # a backward error that counts as a solution
-_DIRECT = ["status", "delayed", "perturbed", "entries", "steps", "backward_error", "seconds"]
-_ITERATIVE = ["ilu", "ordering", "krylov", "status", "iterations"]
-_SURVEY_ITERATIONS = 300
-
-
-def example() -> pd.DataFrame:
-    """The entries of a small pattern, marked in the cheap assignment and after augmenting it."""
-    rows, columns = np.array([[0, 1, 0, 2, 1, 3, 2, 3, 4, 0], [0, 0, 1, 1, 2, 2, 3, 3, 3, 4]])
-    A = np.zeros((5, 5))
-    A[rows, columns] = 1
-    cheap = np.full(5, -1)
-    for i, j in zip(rows, columns, strict=True):
-        if cheap[j] < 0 and i not in cheap:
-            cheap[j] = i
-    final = matching(as_matrix(A), "MC21").row_of_col
-    marks = {"before": cheap[columns] == rows, "after": final[columns] == rows}
-    return pd.DataFrame({"row": rows, "column": columns, **marks})
-
-
-def pictures(study: Study) -> pd.DataFrame:
-    """Binned magnitudes of one matrix, before and after."""
-    found = problem("HB/west0497" if study.profile == "paper" else "band-60", study.seed)
-    if found.matrix is None:
-        found = problem("band-60", study.seed)
-    A = as_matrix(found.matrix)
-    stages = {"None": prepared(A, "None"), "MC21": prepared(A, "MC21"), "MPS": prepared(A, "MPS")}
-    stages["MPS and RCM"] = prepared(A, "MPS", rcm=True)
-    return pd.concat(
-        magnitude_grid(as_matrix(B), 64).assign(matrix=found.name, source=found.source, stage=stage)
-        for stage, B in stages.items()
-    )
+_LABELS = ["matrix", "source"]
+_DIRECT = ["status", "delayed", "perturbed", "entries", "steps", "backward_error"]
+_SURVEY = [
+    *("status", "delayed", "entries", "backward_error", "seconds", "matched", "matching_seconds"),
+    *("symmetry", "static_error", "ilu0_iterations", "ilut_iterations"),
+]
 
 
 def matching_times(study: Study) -> pd.DataFrame:
     """Table 7.1."""
     names = _names(study, "table7_1")
+    sizes = for_each_matrix(study, problem, names, _sizes)
     runs = _run(study, cases.matching_time, names, TIMED, ["matching_seconds"])
-    table = _wide(study, runs, "matching_seconds", "table7_1")
-    matrices = (problem(name, study.seed).matrix for name in names)
-    sizes = [(None, None) if A is None else (A.shape[0], A.nnz) for A in matrices]
-    for place, (column, values) in enumerate(
-        zip(("order", "entries"), zip(*sizes, strict=True), strict=True)
-    ):
-        table.insert(2 + place, column, pd.array(values, "Int64"))
-    return table.assign(basis="measured")
+    times = _wide(study, "table7_1", runs, "matching_seconds", TIMED).assign(basis="measured")
+    return pd.DataFrame(sizes, columns=[*_LABELS, "order", "entries"]).merge(times)
 
 
 def factorizations(study: Study) -> pd.DataFrame:
     """One row for each LU factorization behind Tables 7.2, 7.3 and 7.5."""
-    runs = _run(study, cases.factorization, _names(study, "table7_2"), PAPER, _DIRECT)
+    runs = _run(study, cases.factorization, _names(study, "table7_2"), PAPER, [*_DIRECT, "seconds"])
     return runs.assign(basis="measured")
 
 
 def delayed_pivots(study: Study) -> pd.DataFrame:
     """Table 7.2."""
-    return _wide(study, study.tables["factorizations"], "delayed", "table7_2")
+    return _wide(study, "table7_2", study.tables["factorizations"], "delayed", PAPER)
 
 
 def factor_entries(study: Study) -> pd.DataFrame:
     """Table 7.3, in thousands."""
     runs = study.tables["factorizations"]
-    return _wide(
-        study, runs.assign(entries=(runs["entries"] / 1000).round()), "entries", "table7_3"
-    )
+    runs = runs.assign(thousands=(runs["entries"] / 1000).round())
+    return _wide(study, "table7_3", runs, "thousands", PAPER)
 
 
 def symmetries(study: Study) -> pd.DataFrame:
     """Table 7.4."""
     runs = _run(study, cases.symmetry, _names(study, "table7_4"), PAPER[:4], ["symmetry"])
-    return _wide(study, runs.round(3), "symmetry", "table7_4")
+    return _wide(study, "table7_4", runs.round(3), "symmetry", PAPER[:4])
 
 
 def solution_times(study: Study) -> pd.DataFrame:
     """Table 7.5."""
-    table = _wide(study, study.tables["factorizations"], "seconds", "table7_5")
+    table = _wide(study, "table7_5", study.tables["factorizations"], "seconds", PAPER)
     return table.assign(basis="measured")
 
 
 def static_pivoting(study: Study) -> pd.DataFrame:
     """Static pivoting without and with MPS, and threshold pivoting with MPS."""
-    static = _run(study, cases.static_pivoting, _names(study, "table7_2"), ["None", "MPS"], _DIRECT)
-    threshold = study.tables["factorizations"].query("variant == 'MPS'")
-    runs = pd.concat([static.assign(pivoting="static"), threshold.assign(pivoting="threshold")])
-    runs = runs.iloc[np.argsort(pd.factorize(runs["matrix"])[0], kind="stable")]
-    runs = runs[runs["status"].notna() | ~runs["matrix"].duplicated()]
-    runs.loc[runs["status"].isna(), ["pivoting", "variant"]] = None
-    counts = dict.fromkeys(["delayed", "perturbed", "entries", "steps"], "Int64")
-    return runs[["matrix", "source", "pivoting", "variant", *_DIRECT[:-1]]].astype(counts)
+    rows = for_each_matrix(study, problem, _names(study, "table7_2"), _pivoting, study.parameters)
+    return pd.DataFrame(rows, columns=[*_LABELS, "pivoting", "variant", *_DIRECT])
 
 
 def preconditioners(study: Study) -> pd.DataFrame:
     """Table 7.6."""
-    settings = [(kind, "natural", list(KRYLOV)) for kind in ("ILU(0)", "ILU(1)", "ILUT")]
-    return _krylov_table(study, "table7_6", settings, "ilu")
+    return _krylov(study, "table7_6", "ilu", ["ILU(0)", "ILU(1)", "ILUT"], ["natural"])
 
 
 def reordered(study: Study) -> pd.DataFrame:
     """Table 7.7."""
-    settings = [("ILUT", ordering, list(KRYLOV)) for ordering in ("natural", "RCM")]
-    return _krylov_table(study, "table7_7", settings, "ordering")
+    return _krylov(study, "table7_7", "ordering", ["ILUT"], ["natural", "RCM"])
 
 
 def cimmino(study: Study) -> pd.DataFrame:
     """Table 7.8."""
-    keys, is_paper = ["block_size", "blocks"], study.profile == "paper"
-    names = _names(study, "table7_8") if is_paper else ["random-120"]
-    settings = itertools.product((1, 4, 8), (2, 4, 8, 16) if is_paper else (2, 8))
-    runs = _run(study, cases.cimmino, names, PAPER, [*keys, "iterations"], settings)
-    return _wide(study, runs, "iterations", "table7_8", keys)
+    settings = {
+        "block_size": (1, 4, 8),
+        "blocks": (2, 4, 8, 16) if study.profile == "paper" else (2, 8),
+    }
+    runs = _run(study, cases.cimmino, _names(study, "table7_8"), PAPER, ["iterations"], **settings)
+    return _wide(study, "table7_8", runs, "iterations", PAPER, *settings)
 
 
 def survey(study: Study) -> pd.DataFrame:
     """One row for each matrix and variant: matching, LU, static pivoting and two ILUs."""
-    names, variants, keys = (
-        survey_names(study.profile),
-        PAPER + AUCTIONS,
-        ["matrix", "source", "variant"],
-    )
-    limit = min(study.parameters["max_iterations"], _SURVEY_ITERATIONS)
-    settings = [("ILU(0)", "natural", ["GMRES(20)"]), ("ILUT", "RCM", ["GMRES(20)"])]
-    static = _run(
-        study, cases.static_pivoting, names, ["None", "MPS", *AUCTIONS], ["backward_error"]
-    )
-    gmres = _run(
-        study, cases.preconditioned, names, variants, _ITERATIVE, settings, max_iterations=limit
-    )
-    table = _run(study, cases.factorization, names, variants, _DIRECT)
-    for part in (
-        _run(study, cases.matching_time, names, variants[1:], ["matched", "matching_seconds"]),
-        _run(study, cases.symmetry, names, variants, ["symmetry"]),
-        static.rename(columns={"backward_error": "static_error"}),
-        *(
-            gmres[gmres["ilu"] == kind][[*keys, "iterations"]].rename(columns={"iterations": name})
-            for kind, name in (("ILU(0)", "ilu0_iterations"), ("ILUT", "ilut_iterations"))
-        ),
-    ):
-        table = table.merge(part, "left", keys)
-    return table.drop(columns=["perturbed", "steps"]).assign(basis="measured")
+    runs = _run(study, cases.survey, survey_names(study.profile), PAPER + AUCTIONS, _SURVEY)
+    return runs.assign(basis="measured")
 
 
 def survey_summary(survey: pd.DataFrame) -> pd.DataFrame:
     """For each variant, the number of matrices on which each thing went well."""
     runs = survey[survey["source"] != "unavailable"]
-    is_static = runs["variant"].isin(["None", "MPS", *AUCTIONS])
+    is_static = runs["variant"].isin(cases.STATIC)
     outcomes = {
         "matrices": runs["matrix"].notna(),
         "perfect_matching": (runs["matched"] == 1).where(runs["variant"] != "None"),
@@ -177,75 +113,68 @@ def survey_summary(survey: pd.DataFrame) -> pd.DataFrame:
         "ilu0_converged": runs["ilu0_iterations"].notna(),
         "ilut_converged": runs["ilut_iterations"].notna(),
     }
-    groups = (
-        pd.DataFrame(outcomes).astype(float).groupby([runs["variant"], runs["source"]], sort=False)
-    )
-    return groups.sum(min_count=1).astype("Int64").reset_index()
-
-
-def measure(
-    experiment: Callable[..., list[Row]],
-    name: str,
-    variants: list[str],
-    options: Row,
-    settings: list[Any],
-) -> list[Row]:
-    """The rows of one matrix; if it is unavailable, they hold only its name."""
-    found = problem(name, options["seed"])
-    return [
-        {"matrix": found.name, "source": found.source, "variant": variant, **row}
-        for setting, variant in itertools.product(settings, variants)
-        for row in (
-            [{}] if found.matrix is None else experiment(found.matrix, variant, options, *setting)
-        )
-    ]
-
-
-def _run(
-    study: Study,
-    experiment: Callable[..., list[Row]],
-    names: list[str],
-    variants: list[str],
-    columns: list[str],
-    settings: Iterable[Any] = ((),),
-    **changes: Any,
-) -> pd.DataFrame:
-    arguments = variants, study.parameters | changes, list(settings)
-    rows = [
-        row
-        for name in study.progress(names, experiment.__name__.replace("_", " "))
-        for row in study.case(measure, experiment, name, *arguments)
-    ]
-    return pd.DataFrame(rows, columns=["matrix", "source", "variant", *columns])
+    counts = pd.DataFrame(outcomes).astype(float)
+    groups = counts.groupby([runs["variant"], runs["source"]], sort=False)
+    return groups.sum(min_count=1).reset_index()
 
 
 def _names(study: Study, table: str) -> list[str]:
     if study.profile == "quick":
-        return GENERATED[2:] if table == "table7_7" else GENERATED
+        return {"table7_7": ["band-800"], "table7_8": ["random-120"]}.get(table, GENERATED)
     return list(published(__package__, table)["matrix"].unique())
 
 
-def _krylov_table(study: Study, table: str, settings: list[Any], key: str) -> pd.DataFrame:
-    runs = _run(study, cases.preconditioned, _names(study, table), PAPER[1:], _ITERATIVE, settings)
-    return _wide(study, runs, "iterations", table, [key, "krylov"])
+def _sizes(A: sp.csc_array) -> list[Row]:
+    return [{"order": A.shape[0], "entries": A.nnz}]
+
+
+def _pivoting(A: sp.csc_array, options: Row) -> list[Row]:
+    return [
+        {"pivoting": kind, "variant": variant} | cases.factorization(A, variant, options, kind)
+        for kind, variant in [("static", "None"), ("static", "MPS"), ("threshold", "MPS")]
+    ]
+
+
+def _krylov(
+    study: Study, table: str, key: str, kinds: list[str], orderings: list[str]
+) -> pd.DataFrame:
+    settings = {"ilu": kinds, "ordering": orderings, "krylov": list(cases.KRYLOV)}
+    names, variants = _names(study, table), PAPER[1:]
+    runs = _run(study, cases.preconditioned, names, variants, ["iterations"], **settings)
+    return _wide(study, table, runs, "iterations", variants, key, "krylov")
+
+
+def _run(
+    study: Study,
+    experiment: Callable[..., Row],
+    names: list[str],
+    variants: list[str],
+    columns: list[str],
+    **settings: Sequence[Any],
+) -> pd.DataFrame:
+    """A row for each matrix, each combination of ``settings``, and each variant."""
+    choices = settings | {"variant": variants}
+    trials = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
+    arguments = experiment, trials, study.parameters
+    rows = for_each_matrix(study, problem, names, _trials, *arguments, label=experiment.__name__)
+    return pd.DataFrame(rows, columns=[*_LABELS, *choices, *columns])
+
+
+def _trials(
+    A: sp.csc_array, experiment: Callable[..., Row], trials: list[Row], options: Row
+) -> list[Row]:
+    return [trial | experiment(A, options=options, **trial) for trial in trials]
 
 
 def _wide(
-    study: Study, runs: pd.DataFrame, value: str, table: str, keys: Sequence[str] = ()
+    study: Study, table: str, runs: pd.DataFrame, value: str, variants: list[str], *keys: str
 ) -> pd.DataFrame:
-    """``value`` with a column for each variant, beside the published table."""
-    index, variants = ["matrix", *keys], list(runs["variant"].unique())
-    if study.profile == "quick":
-        wide, theirs = runs[index].drop_duplicates(), pd.DataFrame()
-    else:
-        theirs = published(__package__, table)
-        wide = theirs[index].assign(matrix=theirs["matrix"].str.split("/").str[1])
-    sources = dict(zip(runs["matrix"], runs["source"], strict=True))
-    wide.insert(1, "source", wide["matrix"].map(sources))
-    kind = float if "seconds" in value or value == "symmetry" else "Int64"
-    for variant in variants:
-        own = runs[runs["variant"] == variant]
-        lookup = dict(zip(own[index].itertuples(index=False), own[value], strict=True))
-        column = [lookup.get(row, np.nan) for row in wide[index].itertuples(index=False)]
-        wide[variant] = pd.Series(column, wide.index, float).astype(kind)
-    return wide.join(theirs.drop(columns=index, errors="ignore").add_prefix("published_"))
+    """``value`` with a column for each variant; in the paper profile, on the published rows."""
+    index = ["matrix", *keys]
+    theirs = published(__package__, table)
+    theirs["matrix"] = theirs["matrix"].str.split("/").str[1]
+    rows = (theirs if study.profile == "paper" else runs)[index].drop_duplicates()
+    ours = runs.groupby([*index, "variant"])[value].first().unstack()
+    ours = ours.reindex(index=rows.set_index(index).index, columns=variants).reset_index()
+    ours.insert(1, "source", ours["matrix"].map(runs.groupby("matrix")["source"].first()))
+    return beside(ours, theirs, *index) if study.profile == "paper" else ours

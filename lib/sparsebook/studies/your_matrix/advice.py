@@ -10,6 +10,7 @@ WORTHWHILE = 0.8
 NEGLIGIBLE_FLOPS = 1e7
 
 _FACTORIZATIONS = {"cholesky": "Cholesky", "ldlt": "LDLᵀ", "lu": "LU"}
+_DEFAULT = "x = sb.solve(A, b)"
 _LEAST_SQUARES = "import scipy.sparse.linalg as sla\nx = sla.lsqr(A, b, atol=1e-12, btol=1e-12)[0]"
 _COMPLEX = """import scipy.sparse.linalg as sla
 s = sb.scale(A, "hungarian")
@@ -57,8 +58,5 @@ def _choose(table: pd.DataFrame) -> tuple[str, str]:
         )
     else:
         name = _FACTORIZATIONS[default["kind"]]
-        return (
-            "x = sb.solve(A, b)",
-            f"The default, {name}, is accurate and little could be saved.",
-        )
+        return _DEFAULT, f"The default, {name}, is accurate and little could be saved."
     return f"f = {best['call']}\nx = f.solve(b)", reason

@@ -16,18 +16,18 @@ def verdicts(tables: Tables) -> list[Claim]:
     return [
         Claim(
             "Ruiz's iteration brings the largest entry of every row and column to 1.",
-            bool(max(1 - low, high - 1) <= 1e-5),
+            max(1 - low, high - 1) <= 1e-5,
             f"They lie between {low:.6g} and {high:.6g}.",
         ),
         _conditioning(scalings["condition"].dropna()),
         Claim(
             "Every exact matching proves itself optimal by its duals.",
-            bool(exact["proved_optimal"].all()),
+            exact["proved_optimal"].all(),
             f"{exact['proved_optimal'].sum()} of {len(exact)} do.",
         ),
         Claim(
             "The auction finds at least 96% of a maximum matching.",
-            bool(share >= 0.96),
+            share >= 0.96,
             f"It finds {share:.1%}.",
         ),
         _fill(tables["orderings"].set_index("ordering")["factor_entries"].dropna()),
@@ -41,7 +41,7 @@ def _conditioning(condition: pd.Series) -> Claim:
         return Claim(statement, None, "There is no condition estimate to compare.")
     before, best = condition["none"], condition.drop("none").idxmin()
     evidence = f"From {before:.2g} to {condition[best]:.2g}, by {best}."
-    return Claim(statement, bool(10 * condition[best] <= before), evidence)
+    return Claim(statement, 10 * condition[best] <= before, evidence)
 
 
 def _fill(entries: pd.Series) -> Claim:
@@ -50,7 +50,7 @@ def _fill(entries: pd.Series) -> Claim:
         return Claim(statement, None, "The matrix is not square, or too large to analyse.")
     best = entries.drop("natural").idxmin()
     evidence = f"{entries[best]:,.0f} entries by {best}, against {entries['natural']:,.0f}."
-    return Claim(statement, bool(entries[best] < entries["natural"]), evidence)
+    return Claim(statement, entries[best] < entries["natural"], evidence)
 
 
 def _accuracy(factorizations: pd.DataFrame) -> Claim:
@@ -62,4 +62,4 @@ def _accuracy(factorizations: pd.DataFrame) -> Claim:
     error, note = factorizations.loc[0, ["backward_error", "note"]]
     if pd.isna(error):
         return Claim(statement, None, f"There is no solution to test: {note}.")
-    return Claim(statement, bool(error <= ACCURATE), f"It is {error:.1e}.")
+    return Claim(statement, error <= ACCURATE, f"It is {error:.1e}.")

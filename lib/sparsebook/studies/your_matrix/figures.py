@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sparsebook.report import plots
+from sparsebook.report import pictures, plots
 from sparsebook.report.tables import Tables
 
 
@@ -14,16 +14,7 @@ def structure(tables: Tables) -> Figure:
     product matching (with that matching on the diagonal, unless the matrix is symmetric), and
     after a fill-reducing ordering."""
     cells = tables["pictures"]
-    stages = cells.groupby("stage", sort=False)
-    figure, axes = plots.new_figure(1, len(stages), size=(3.6, 3.4), squeeze=False)
-    limits = min(cells["log10"].min(), -1), max(cells["log10"].max(), 0)
-    for ax, (stage, part) in zip(axes[0], stages, strict=True):
-        image = plots.spy(ax, part, limits)
-        ax.set_title(stage)
-        if not 0.2 < part["rows"].iloc[0] / part["columns"].iloc[0] < 5:
-            ax.set_aspect("auto")
-    figure.colorbar(image, ax=axes, label="log₁₀ of the magnitude", shrink=0.8)
-    return figure
+    return pictures.draw(cells, (min(cells["log10"].min(), -1), max(cells["log10"].max(), 0)))
 
 
 def spread(tables: Tables) -> Figure:

@@ -9,8 +9,8 @@ from sparsebook.data.sources import is_collection_name, open_matrix
 from sparsebook.data.summary import summarize
 from sparsebook.iterative import structural_symmetry
 from sparsebook.matching import match
+from sparsebook.studies import Study
 from sparsebook.studies.matrices import Problem, obtain
-from sparsebook.studies.study import Study
 
 PAPER_EXAMPLE = "Goodwin/goodwin"
 

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sp
 
-from sparsebook.core.checks import as_matrix, as_number
+from sparsebook.core.checks import as_number
 from sparsebook.matching import match
 from sparsebook.matching.methods import METHODS
 from sparsebook.ordering.methods import METHODS as ORDERINGS
 from sparsebook.ordering.methods import order
-from sparsebook.report.plots import magnitude_grid
+from sparsebook.report import pictures
+from sparsebook.report.tables import Row
+from sparsebook.studies import Study
 from sparsebook.studies.matrices import Problem
-from sparsebook.studies.study import Study
 from sparsebook.studies.your_matrix import trials
 from sparsebook.studies.your_matrix.problem import kind_of
 
@@ -19,7 +20,7 @@ _SOLVABLE = ("symmetric", "unsymmetric")
 _ORDERINGS = [name for name in ORDERINGS if name not in ("auto", "natural", "matching")]
 _PERCENTILES = [0, 5, 25, 50, 75, 95, 100]
 _BY_ORDERING = [{"ordering": name} for name in _ORDERINGS]
-_CALLS: dict[str, list[trials.Row]] = {
+_CALLS: dict[str, list[Row]] = {
     "cholesky": _BY_ORDERING,
     "ldlt": [
         *({"scaling": name} for name in (None, "ruiz", "hungarian", "auction", "approximate")),
@@ -36,20 +37,19 @@ _CALLS: dict[str, list[trials.Row]] = {
 }
 
 
-def pictures(problem: Problem) -> pd.DataFrame:
+def stages(problem: Problem) -> pd.DataFrame:
     """The matrix as given, matched and scaled, and then ordered if it is square."""
     A = problem.matrix
     scaled = trials.scaling(A, "hungarian")[1]
-    stages = {"as given": A}
+    matrices = {"as given": A}
     if kind_of(A) == "symmetric":
-        stages["scaled"] = scaled
+        matrices["scaled"] = scaled
     else:
-        stages["matched and scaled"] = scaled = _matched(A, scaled)
+        matrices["matched and scaled"] = scaled = _matched(A, scaled)
     if scaled.shape[0] == scaled.shape[1]:
         permutation = order(scaled)
-        stages["then ordered"] = scaled[permutation][:, permutation]
-    grids = [magnitude_grid(as_matrix(B)).assign(stage=stage) for stage, B in stages.items()]
-    return pd.concat(grids).assign(source=problem.source)
+        matrices["then ordered"] = scaled[permutation][:, permutation]
+    return pictures.magnitudes(matrices).assign(source=problem.source)
 
 
 def scalings(study: Study, problem: Problem) -> pd.DataFrame:
@@ -77,7 +77,8 @@ def matchings(study: Study, problem: Problem) -> pd.DataFrame:
     pairs = [(goal, method) for goal in METHODS for method in METHODS[goal]]
     serial = study.progress([pair for pair in pairs if "parallel" not in pair[1]], "matchings")
     rows = [study.case(trials.matching, problem.matrix, *pair) for pair in serial]
-    return _table(rows, " ".join(rows[0]), problem)
+    columns = "objective method exact size geometric_mean least_entry proved_optimal seconds"
+    return _table(rows, columns, problem)
 
 
 def orderings(study: Study, problem: Problem) -> pd.DataFrame:
@@ -115,6 +116,6 @@ def _flop_limit(study: Study) -> float:
     return as_number(study.parameters["flop_limit"], "flop_limit", 1)
 
 
-def _table(rows: list[trials.Row], columns: str, problem: Problem) -> pd.DataFrame:
+def _table(rows: list[Row], columns: str, problem: Problem) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=columns.split())
     return frame.assign(basis="measured", source=problem.source)

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -11,28 +10,16 @@ import scipy.sparse as sp
 from sparsebook import multifrontal
 from sparsebook.core.errors import InputError
 from sparsebook.matching import match
-from sparsebook.scaling import scale
-from sparsebook.studies.timing import timed
+from sparsebook.report.tables import Row
+from sparsebook.scaling.methods import METHODS, scale
+from sparsebook.studies.timing import geometric_mean, timed
 
-Row = dict[str, Any]
-
-SCALINGS: dict[str, dict[str, Any] | None] = {
+SCALINGS: dict[str, Row | None] = {
     "none": None,
     "ruiz-inf": {"method": "ruiz"},
     "ruiz-1": {"method": "ruiz", "norm": 1},
     "ruiz-2": {"method": "ruiz", "norm": 2},
-    **{
-        method: {"method": method}
-        for method in [
-            "newton",
-            "sinkhorn",
-            "bunch",
-            "curtis-reid",
-            "hungarian",
-            "auction",
-            "approximate",
-        ]
-    },
+    **{method: {"method": method} for method in METHODS if method != "ruiz"},
 }
 
 
@@ -70,7 +57,7 @@ def matching(A: sp.csc_array, objective: str, method: str) -> Row:
         "method": method,
         "exact": m.exact,
         "size": m.size,
-        "geometric_mean": np.exp(np.log(diagonal).mean()),
+        "geometric_mean": geometric_mean(diagonal),
         "least_entry": diagonal.min(),
         "proved_optimal": m.verify(A),
         "seconds": seconds,

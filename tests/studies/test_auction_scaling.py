@@ -10,11 +10,17 @@ from sparsebook.studies.auction_scaling import claims, example, problems, runs, 
 PACKAGE = "sparsebook.studies.auction_scaling"
 
 
-def outcome(name, flop_limit=2.5e11):
-    rows = pd.DataFrame(runs.compare(name, 0, True, 2, flop_limit))
-    if rows["source"].iloc[0] == "unavailable":
+def available(name):
+    problem = problems.build(name, 0)
+    if problem.matrix is None:
         pytest.skip(f"{name} is not under SPARSEBOOK_DATA")
-    return rows
+    return problem
+
+
+def outcome(name, flop_limit=2.5e11):
+    problem = available(name)
+    rows = pd.DataFrame(runs.compare(problem.matrix, True, 2, flop_limit))
+    return rows.assign(matrix=problem.name, source=problem.source)
 
 
 def test_figure_3_1():
@@ -29,7 +35,7 @@ def test_published_tables_list_the_papers_matrices():
     for number in range(2, 8):
         expected = listed if number < 6 else listed[listed["set"] > 2]
         assert list(published(PACKAGE, f"table4_{number}")["matrix"]) == list(expected["matrix"])
-    assert problems.sets_of_matrices("paper")["GHS_indef/ncvxqp7"] == "4"
+    assert "GHS_indef/ncvxqp7" in problems.sets("paper")["4"]
 
 
 @pytest.mark.real
@@ -58,7 +64,7 @@ def test_the_auction_scales_as_well_as_the_hungarian_and_the_approximation_does_
 
 @pytest.mark.real
 def test_effectiveness_is_complete_when_the_auction_stops():
-    last = runs.trace("GHS_indef/stokes64", 0, 1, 1e10)[-1]
+    last = runs.trace(available("GHS_indef/stokes64").matrix, 1, 1e10)[-1]
     assert last["cardinality"] > 99
     assert last["effectiveness"] == pytest.approx(100, abs=5)
 

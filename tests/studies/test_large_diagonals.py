@@ -5,8 +5,8 @@ import pytest
 
 import sparsebook as sb
 from sparsebook.core.checks import as_matrix
-from sparsebook.studies import Study, published
-from sparsebook.studies.large_diagonals import cases, claims, figures, problems, tables
+from sparsebook.studies import Study, matrices, published
+from sparsebook.studies.large_diagonals import cases, claims, example, figures, problems, tables
 
 OPTIONS = {
     "seed": 0,
@@ -20,8 +20,8 @@ OPTIONS = {
 
 
 def run(experiment, name, variants, *setting):
-    rows = tables.measure(experiment, name, variants, OPTIONS, [setting])
-    return {row["variant"]: row for row in rows}
+    A = problems.problem(name, 0).matrix
+    return {variant: experiment(A, variant, OPTIONS, *setting) for variant in variants}
 
 
 def test_mps_gives_an_i_matrix_and_rcm_keeps_it():
@@ -34,7 +34,7 @@ def test_mps_gives_an_i_matrix_and_rcm_keeps_it():
 
 
 def test_the_example_is_one_augmentation():
-    edges = tables.example()
+    edges = example.augmentation()
     assert (edges["before"].sum(), edges["after"].sum()) == (4, 5)
 
 
@@ -43,8 +43,7 @@ def test_without_the_collection_every_row_is_kept_and_nothing_is_claimed(monkeyp
     def unavailable(name):
         return problems.Problem(name.split("/")[1], None, "unavailable")
 
-    monkeypatch.setattr(problems, "obtain", unavailable)
-    monkeypatch.setattr(tables, "problem", problems.problem.__wrapped__)
+    monkeypatch.setattr(matrices, "obtain", unavailable)
     study = Study("02_large_diagonals", profile="paper", **OPTIONS)
     monkeypatch.setattr(study, "case", lambda function, *args: function(*args))
     for name, make in {
@@ -91,13 +90,13 @@ def test_better_matchings_delay_less_and_fill_less():
 
 @pytest.mark.real
 def test_static_pivoting_is_safe_only_after_mps():
-    runs = run(cases.static_pivoting, "Mallya/lhr01", ["None", "MPS"])
+    runs = run(cases.factorization, "Mallya/lhr01", ["None", "MPS"], "static")
     assert runs["MPS"]["backward_error"] < 1e-14 < 1e-8 < runs["None"]["backward_error"]
 
 
 @pytest.mark.real
 def test_ilu_needs_the_large_diagonal():
-    setting = "ILU(0)", "natural", ["GMRES(20)"]
+    setting = "ILU(0)", "natural", "GMRES(20)"
     runs = run(cases.preconditioned, "HB/mahindas", ["None", "MC21", "MPS"], *setting)
     assert runs["None"]["status"] == "breakdown"
     assert runs["MC21"]["status"] != "converged"
