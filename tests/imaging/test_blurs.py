@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 import sparsebook as sb
+from sparsebook.data import limits
 from sparsebook.data.gallery import sampling
 
 SHAPE = (6, 9)
@@ -114,7 +115,7 @@ def test_varying_psf():
 
 @pytest.mark.compiled
 def test_a_matrix_too_large_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr(sampling, "available_memory", lambda: 10**9)
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**9)
     with pytest.raises(sb.LimitError, match="crop or shrink"):
         sb.blur_matrix((3000, 4000), sb.motion.rotation(5))
 

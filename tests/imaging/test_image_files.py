@@ -92,6 +92,18 @@ def test_truncated_file(tmp_path, name, dtype, kept):
         sb.read_image(path)
 
 
+def test_paths(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    sb.write_image("~/a.png", image := pixels((4, 5)))
+    np.testing.assert_array_equal(sb.read_image("~/a.png"), image)
+    (tmp_path / "b.png").mkdir()
+    with pytest.raises(sb.InputError, match="folder"):
+        sb.write_image("~/b.png", image)
+    for call in (lambda: sb.read_image(3), lambda: sb.write_image(None, image)):
+        with pytest.raises(sb.InputError, match="path must be"):
+            call()
+
+
 def test_oversized_file_is_refused_before_decoding(tmp_path, monkeypatch):
     for name in ("a.jpg", "a.tif", "a.png"):
         sb.write_image(path := tmp_path / name, pixels((4, 5)))

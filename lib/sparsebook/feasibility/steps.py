@@ -31,7 +31,7 @@ class Violations:
 class Method:
     """Measures a point, and then steps from it."""
 
-    def __init__(self, problem: Problem, settings: Settings, *_: object) -> None:
+    def __init__(self, problem: Problem, settings: Settings) -> None:
         n, m = problem.rows.shape
         self.problem, self.settings = problem, settings
         self.q = np.zeros(n)

@@ -13,11 +13,11 @@ from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError, MissingExtraError
 from sparsebook.core.extras import require
-from sparsebook.core.files import replacing
+from sparsebook.core.files import as_path, replacing
 from sparsebook.core.machine import available_memory
 from sparsebook.imaging.levels import as_image, colour_count, to_type, usual_range
 
-_FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"}
+FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"}
 _ORIENTATION = 274
 _PNG_DEPTH = 24  # the byte that holds the bits of a sample
 _JPEG_SIDE = 65_500
@@ -50,7 +50,7 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int = 200_000_000) -
     ...     sb.read_image(path)[0, 0].tolist()
     [40001, 40001, 40001]
     """
-    limit = as_integer(max_pixels, "max_pixels", 1)
+    path, limit = as_path(path), as_integer(max_pixels, "max_pixels", 1)
 
     def check_size(height: int, width: int, size: int) -> None:
         if height * width > limit:
@@ -59,7 +59,7 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int = 200_000_000) -
             raise InputError(f"its {width} x {height} pixels need more memory than is available")
 
     try:
-        with Path(path).open("rb") as stream:
+        with path.open("rb") as stream:
             image, orientation = _decode(stream, check_size)
     except MissingExtraError:
         raise
@@ -102,11 +102,9 @@ def write_image(path: str | os.PathLike[str], image: Any) -> None:
 
 def check_writable(path: str | os.PathLike[str], image: Array) -> str:
     """The format for ``path``, or an error if it cannot hold ``image``."""
-    kind = _FORMATS.get(Path(path).suffix.lower())
+    kind = FORMATS.get(as_path(path).suffix.lower())
     if kind is None:
-        raise InputError(f"{path}: the name must end in one of {', '.join(_FORMATS)}")
-    if Path(path).is_dir():
-        raise InputError(f"{path}: this is a folder")
+        raise InputError(f"{path}: the name must end in one of {', '.join(FORMATS)}")
     if kind == "JPEG" and _has_alpha(image):
         raise InputError(f"{path}: JPEG cannot hold the image's alpha channel; use .png or .tif")
     if kind == "JPEG" and max(image.shape) > _JPEG_SIDE:

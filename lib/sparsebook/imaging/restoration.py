@@ -8,17 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from sparsebook.core.checks import as_array, as_choice, as_integer, as_matrix, as_number
+from sparsebook.core.checks import as_choice, as_number
 from sparsebook.core.csc import Array, MatrixLike
-from sparsebook.core.errors import ConvergenceWarning, InputError
+from sparsebook.core.errors import ConvergenceWarning
 from sparsebook.feasibility.driver import METHODS, search
-from sparsebook.feasibility.kernels import multiply
-from sparsebook.feasibility.problem import Problem, as_settings, check_callback
-from sparsebook.imaging.levels import as_image, colour_count, estimate_noise, to_type, usual_range
+from sparsebook.feasibility.problem import Problem, Settings, as_settings, check_callback
+from sparsebook.imaging.recording import Recording
 from sparsebook.imaging.variation import regularised
 
 _THESIS_TOLERANCE = 0.05
-_LEAST_NOISE = 1e-3  # of the brightest level; about the rounding error of eight bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,149 +108,81 @@ def restore(
     >>> r.converged, bool(abs(r.image - sharp).mean() < 0.01)
     (True, True)
     """
-    as_choice(method, METHODS, "method")
-    if max_iter is None:
-        max_iter = 2_000 if method == "auto" else 20_000
-    noise = None if noise is None else _as_level(noise, "noise")
-    task = _Task(as_image(blurred, "blurred"), H, noise, value_range, max_iter, callback)
-    if tolerance is None and noise is None and method != "auto":
-        tolerance = _THESIS_TOLERANCE
-    epsilon = None if tolerance is None and noise is None else task.epsilon(tolerance)
-    if method == "auto":
-        x, settled = task.regularise(is_estimate=noise is None)
-    else:
-        x, settled = np.zeros_like(task.g), False
+    is_auto = as_choice(method, METHODS, "method") == "auto"
+    settings = as_settings(
+        max_iter=(2_000 if is_auto else 20_000) if max_iter is None else max_iter
+    )
+    check_callback(callback)
+    tolerance, noise = _as_level(tolerance, "tolerance"), _as_level(noise, "noise")
+    seen, steps = Recording(blurred, H, noise, value_range), _Steps(callback)
+    epsilon = _epsilon(seen, tolerance, noise, is_auto)
+    x, sigma, converged = np.zeros_like(seen.g), seen.sigma, False
+    if is_auto:
+        x, level, converged = regularised(seen, noise is None, settings.max_iter, steps.tick)
+        sigma = level if noise is None else sigma
     if epsilon is not None:
-        closer = task.satisfy(x, epsilon, method)
-        if method != "auto" or task.fits(closer, epsilon):
+        closer = _satisfy(seen, x, epsilon, method, settings, steps)
+        if not is_auto or seen.fits(closer, epsilon):
             x = closer
-    converged = settled if epsilon is None else task.fits(x, epsilon)
-    result = task.result(x, converged, epsilon)
+        converged = seen.fits(x, epsilon)
+    allowed = None if epsilon is None else epsilon * seen.unit
+    residual = seen.residual(x) * seen.unit
+    result = Restoration(
+        seen.image(x), converged, steps.count, residual, allowed, sigma * seen.unit
+    )
     if not converged:
-        warnings.warn(_shortfall(result, method), ConvergenceWarning, stacklevel=2)
+        warnings.warn(_shortfall(result, is_auto), ConvergenceWarning, stacklevel=2)
     return result
 
 
-class _Task:
-    """The problem in planes g of shape (channels, height, width), with levels in ``unit``s.
+@dataclass
+class _Steps:
+    """Counts the steps of all stages and channels, and reports each."""
 
-    H is scaled to a largest row sum of 1, so x is in ``x_unit``s.
-    """
-
-    def __init__(
-        self,
-        image: Array,
-        H: MatrixLike,
-        noise: float | None,
-        value_range: Any,
-        max_iter: Any,
-        callback: Any,
-    ) -> None:
-        rows = as_matrix(H, name="H", square=True, real=True, transposed=True)
-        height, width = image.shape[:2]
-        if rows.shape[0] != height * width:
-            raise InputError(
-                f"H has order {rows.shape[0]}, but the image has {height} x {width} = "
-                f"{height * width} pixels"
-            )
-        if rows.nnz == 0:
-            raise InputError("H has no entries, so the blurred image says nothing")
-        check_callback(callback)
-        self.source, self.callback, self.iterations = image, callback, 0
-        self.settings = as_settings(max_iter=as_integer(max_iter, "max_iter"))
-        self.is_used = rows.ptr[1:] > rows.ptr[:-1]
-        gain = float(np.add.reduceat(np.abs(rows.val), rows.ptr[:-1][self.is_used]).max())
-        planes = np.atleast_3d(image).transpose(2, 0, 1)[: colour_count(image)]
-        planes = np.array(planes, float, order="C")
-        self.unit = float(np.abs(planes).max()) or 1.0
-        self.x_unit = self.unit / gain
-        self.step = 0.0 if image.dtype.kind == "f" else 1 / self.unit
-        self.rows, self.g = rows.with_values(rows.val / gain), planes / self.unit
-        self.sigma = estimate_noise(self.g) if noise is None else noise / self.unit
-        usual = usual_range(planes, image.dtype, gain, self.sigma * self.unit)
-        self.range = _as_range(value_range) or usual
-        self.bounds = self.range[0] / self.x_unit, self.range[1] / self.x_unit
+    callback: Callable[[int], Any] | None
+    count: int = 0
 
     def tick(self) -> None:
-        self.iterations += 1
+        self.count += 1
         if self.callback is not None:
-            self.callback(self.iterations)
-
-    def epsilon(self, tolerance: float | None) -> float:
-        """The largest residual to allow: from the tolerance, or else from the noise."""
-        if tolerance is not None:
-            return _as_level(tolerance, "tolerance") * float(np.abs(self.g).mean())
-        peak = 1 + math.sqrt(2 * math.log(self.g.size))
-        return peak * math.hypot(self.sigma, self.step / math.sqrt(12))
-
-    def regularise(self, is_estimate: bool) -> tuple[Array, bool]:
-        """The regularised planes and whether they have settled; an estimated σ is revised."""
-        level = max(self.sigma, self.step / math.sqrt(12), _LEAST_NOISE)
-        x, level, settled = regularised(
-            self.rows,
-            self.g,
-            self.bounds,
-            level,
-            is_estimate=is_estimate,
-            max_iter=self.settings.max_iter,
-            tick=self.tick,
-        )
-        self.sigma = level if is_estimate else self.sigma
-        return x, settled
-
-    def satisfy(self, start: Array, epsilon: float, method: str) -> Array:
-        """Seek |H x - g| ≤ ε in each plane, with room for rounding x to integers."""
-        rounding = 0.5 / self.x_unit if self.step else 0.0
-        width = np.where(self.is_used, max(epsilon - rounding, epsilon / 2), np.inf)
-        n = len(width)
-        low, high = np.full(n, self.bounds[0]), np.full(n, self.bounds[1])
-        x = start.clip(*self.bounds)
-        for plane, g in zip(x.reshape(-1, n), self.g.reshape(-1, n), strict=True):
-            problem = Problem(self.rows, g - width, g + width, plane, low, high)
-            plane[:] = search(problem, method, self.settings, lambda k, *_: k and self.tick())[0]
-        return x
-
-    def levels(self, x: Array) -> Array:
-        """x in the range and type of the result."""
-        return to_type((x * self.x_unit).clip(*self.range), self.source.dtype)
-
-    def residual(self, x: Array) -> float:
-        """The largest residual of x as it will be returned."""
-        y, worst = np.empty(len(self.is_used)), 0.0
-        for plane, g in zip(self.levels(x).astype(float) / self.x_unit, self.g, strict=True):
-            multiply(self.rows.ptr, self.rows.idx, self.rows.val, plane.ravel(), y)
-            worst = max(worst, np.abs(y - g.ravel())[self.is_used].max())
-        return float(worst)
-
-    def fits(self, x: Array, epsilon: float) -> bool:
-        precision = 0.0 if self.step else float(np.finfo(self.source.dtype).eps)
-        return self.residual(x) <= epsilon + 2 * self.settings.tol + precision
-
-    def result(self, x: Array, converged: bool, epsilon: float | None) -> Restoration:
-        image = self.source.copy()
-        np.atleast_3d(image)[:, :, : len(x)] = self.levels(x).transpose(1, 2, 0)
-        allowed = None if epsilon is None else epsilon * self.unit
-        residual, noise = self.residual(x) * self.unit, self.sigma * self.unit
-        return Restoration(image, converged, self.iterations, residual, allowed, noise)
+            self.callback(self.count)
 
 
-def _as_level(value: Any, name: str) -> float:
-    return as_number(value, name, 0, 1e300)
+def _as_level(value: Any, name: str) -> float | None:
+    return None if value is None else as_number(value, name, 0, 1e300)
 
 
-def _as_range(value_range: Any) -> tuple[float, float] | None:
-    if value_range is None:
-        return None
-    ends = as_array(value_range, "value_range", allow_infinite=True)
-    if ends.shape != (2,) or not ends[0] < ends[1]:
-        raise InputError(f"value_range must be (low, high) with low < high, not {value_range!r}")
-    return float(ends[0]), float(ends[1])
+def _epsilon(
+    seen: Recording, tolerance: float | None, noise: float | None, is_auto: bool
+) -> float | None:
+    """The largest residual to allow: from the tolerance, or else from a stated noise level."""
+    mean = float(np.abs(seen.g).mean())
+    if tolerance is not None:
+        return tolerance * mean
+    if noise is not None:
+        return (1 + math.sqrt(2 * math.log(seen.g.size))) * math.hypot(seen.sigma, seen.rounding)
+    return None if is_auto else _THESIS_TOLERANCE * mean
 
 
-def _shortfall(result: Restoration, method: str) -> str:
+def _satisfy(
+    seen: Recording, start: Array, epsilon: float, method: str, settings: Settings, steps: _Steps
+) -> Array:
+    """Seek |H x - g| ≤ ε in each plane, with room for rounding x to integers."""
+    room = 0.5 / seen.x_unit if seen.step else 0.0
+    width = np.where(seen.is_used, max(epsilon - room, epsilon / 2), np.inf)
+    n = len(width)
+    low, high = (np.full(n, bound) for bound in seen.bounds)
+    x = start.clip(*seen.bounds)
+    for plane, g in zip(x.reshape(-1, n), seen.g.reshape(-1, n), strict=True):
+        problem = Problem(seen.rows, g - width, g + width, plane, low, high)
+        plane[:] = search(problem, method, settings, lambda k, *_: steps.tick() if k else None)[0]
+    return x
+
+
+def _shortfall(result: Restoration, is_auto: bool) -> str:
     if result.epsilon is None:
         return f"the image had not settled after {result.iterations} iterations; raise max_iter"
-    returned = "a regularised image" if method == "auto" else "the best iterate"
+    returned = "a regularised image" if is_auto else "the best iterate"
     return (
         f"no image was found whose blur is within {result.epsilon:.3g} of every pixel, and the "
         f"noise is about {result.noise:.3g}; returning {returned}, which is off by up to "

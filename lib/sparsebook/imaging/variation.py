@@ -12,32 +12,29 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sp
 
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
+from sparsebook.imaging.recording import Recording
 
 _RELAXATION = 1.8
 _HUBER = 0.01  # slopes below this are penalised by their square, so that shading stays smooth
+_LEAST_NOISE = 1e-3  # of the brightest level; about the rounding error of eight bits
 _MOST_RAISED = 0.02  # or a misfit that no image can remove would smooth everything away
 _ROUND = 10
 _SETTLED = 2e-4  # the root mean square change in one round of iterations
 
 
 def regularised(
-    rows: Csc,
-    g: Array,
-    bounds: tuple[float, float],
-    noise: float,
-    *,
-    is_estimate: bool,
-    max_iter: int,
-    tick: Callable[[], None],
+    recording: Recording, is_estimate: bool, max_iter: int, tick: Callable[[], None]
 ) -> tuple[Array, float, bool]:
-    """The planes x for recorded planes g, the noise level used, and whether x has settled.
+    """The planes x, the noise level used, and whether x has settled.
 
     α follows from the noise level. If that ``is_estimate``, it rises when the residual exceeds it.
     Such a residual shows errors that are not white, from compression or a wrong H, and those do
     more harm than white noise of the same size.
     """
+    rows, g, bounds = recording.rows, recording.g, recording.bounds
+    noise = max(recording.sigma, recording.rounding, _LEAST_NOISE)
     sizes = rows.with_values(np.abs(rows.val)).to_scipy()
     seen, exposure = sizes.sum(axis=1).reshape(g.shape[1:]), sizes.sum(axis=0)
     recorded = g.reshape(len(g), -1)

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 
 from sparsebook.core.checks import MAX_ORDER, as_choice, as_integer
 from sparsebook.core.csc import Array
-from sparsebook.core.errors import InputError, LimitError
+from sparsebook.core.errors import InputError
 from sparsebook.core.jit import inner, kernel
-from sparsebook.core.machine import available_memory
+from sparsebook.data.limits import require_memory
 
 BOUNDARIES = ("edge", "reflect", "wrap", "zero", "unknown")
 _EDGE, _REFLECT, _WRAP, _ZERO, _UNKNOWN = range(5)
@@ -39,8 +39,8 @@ def sampling_matrix(
     height, width = shape
     bilinear = as_choice(sampling, ("nearest", "bilinear"), "sampling") == "bilinear"
     rule = BOUNDARIES.index(as_choice(boundary, BOUNDARIES, "boundary"))
-    n, memory = height * width, available_memory()
-    _check_memory(shape, n, memory)
+    n = height * width
+    _require_room(shape, n)
     slot = np.zeros(n, np.int32)
 
     def strip(pixels: Array) -> sp.csr_array:
@@ -57,18 +57,14 @@ def sampling_matrix(
     size = max(1, _SAMPLES_AT_ONCE // max(samples, 1))
     if n > size:
         scattered = np.linspace(0, n - 1, min(size, 997)).astype(np.int64)
-        _check_memory(shape, strip(scattered).nnz * n // len(scattered), memory)
+        _require_room(shape, strip(scattered).nnz * n // len(scattered))
     strips = [strip(np.arange(start, min(start + size, n))) for start in range(0, n, size)]
     return sp.vstack(strips, format="csr")
 
 
-def _check_memory(shape: tuple[int, int], entries: int, memory: int) -> None:
-    if entries * _BYTES_AN_ENTRY > memory:
-        raise LimitError(
-            f"this blur of {shape[0]} x {shape[1]} pixels needs about "
-            f"{entries * _BYTES_AN_ENTRY / 1e9:.1f} GB and {memory / 1e9:.1f} GB is available; "
-            "crop or shrink the image"
-        )
+def _require_room(shape: tuple[int, int], entries: int) -> None:
+    what = f"this blur of {shape[0]} x {shape[1]} pixels"
+    require_memory(entries * _BYTES_AN_ENTRY, what, "crop or shrink the image")
 
 
 @inner
