@@ -1,5 +1,7 @@
 """The three motion blurs of Malas, "Parallel Image Restoration"."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 
@@ -7,11 +9,18 @@ from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array
 from sparsebook.data.gallery.sampling import as_image_shape, sampling_matrix
 
-# Samples, degrees a second, growth of the scale, and pixels a second along x and y.
-_MOTIONS = {
-    "iso": (6, 0.0, 0.1, (0.0, 0.0)),
-    "rot": (9, 6.0, 0.0, (0.0, 0.0)),
-    "irt": (9, 8.0, 0.1, (10.0, 5.0)),
+
+class _Motion(NamedTuple):
+    samples: int
+    degrees: float  # a second
+    growth: float
+    velocity: tuple[float, float]  # pixels a second along x and y
+
+
+MOTIONS = {
+    "iso": _Motion(6, 0.0, 0.1, (0.0, 0.0)),
+    "rot": _Motion(9, 6.0, 0.0, (0.0, 0.0)),
+    "irt": _Motion(9, 8.0, 0.1, (10.0, 5.0)),
 }
 
 
@@ -38,7 +47,7 @@ def blur(kind: str, shape: tuple[int, int] = (150, 200)) -> sp.csr_array:
     >>> sb.gallery.blur("iso", shape=(150, 200)).nnz
     179247
     """
-    samples, degrees, growth, (vx, vy) = _MOTIONS[as_choice(kind, _MOTIONS, "kind")]
+    samples, degrees, growth, (vx, vy) = MOTIONS[as_choice(kind, MOTIONS, "kind")]
     t = np.arange(samples, dtype=float)[:, None]
     angle, scale = np.radians(np.where(t < 5, degrees, -degrees) * t), 1 + growth * t**2
     cos, sin = np.cos(angle), np.sin(angle)

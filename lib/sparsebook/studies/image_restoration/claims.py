@@ -37,7 +37,7 @@ def _fewer(statement: str, ratios: Callable[[pd.DataFrame], Any], table: pd.Data
     """A claim that a ratio of counts in Table 6.6 is clearly below 1: by a tenth, in the mean."""
     ours, theirs = (
         np.ravel(ratios(counts.set_index(["matrix", "parts"])))
-        for counts in (table, _as_ours(published(__package__, "table6_6")))
+        for counts in (table, published(__package__, "table6_6"))
     )
     return Claim(
         statement,
@@ -48,10 +48,6 @@ def _fewer(statement: str, ratios: Callable[[pd.DataFrame], Any], table: pd.Data
     )
 
 
-def _as_ours(table: pd.DataFrame) -> pd.DataFrame:
-    return table.rename(columns=lambda name: name.removeprefix("published_"))
-
-
 def _entries(table: pd.DataFrame) -> Claim:
     own = table[table["source"] == "reconstructed"]
     gaps = (own["entries"] - own["published_entries"]).abs()
@@ -59,7 +55,7 @@ def _entries(table: pd.DataFrame) -> Claim:
     same = all((own[name] == own[f"published_{name}"]).all() for name in extremes)
     return Claim(
         "The iso and rot blurs have the entry counts of Table 6.1, to 0.01%, and its extremes.",
-        bool(same and (gaps <= 1e-4 * own["entries"]).all()),
+        same and (gaps <= 1e-4 * own["entries"]).all(),
         f"{(gaps == 0).sum()} of {len(own)} counts are exact, and the largest gap is "
         f"{gaps.max():.0f} entries. The extremes {'agree' if same else 'differ'}.",
     )
@@ -73,12 +69,12 @@ def _methods(table: pd.DataFrame) -> list[Claim]:
     return [
         Claim(
             "The long step of Equation 3.14 converges much faster than Yang and Murty's PSCM.",
-            bool(converged["pscm"].all() and (gain >= 2).all()),
+            converged["pscm"].all() and (gain >= 2).all(),
             f"Iterations fall by at least these factors: {_listed(gain, '.1f')}.",
         ),
         Claim(
             "On one processor, BSCM is the fastest surrogate constraint method.",
-            bool((fastest == "bscm").all()),
+            (fastest == "bscm").all(),
             f"The fastest: {_listed(fastest, '')}. Here a block costs nothing for the columns "
             "that it does not touch; in the thesis each costs a pass over all of x.",
             timed=True,
@@ -110,7 +106,7 @@ def _counts(table: pd.DataFrame) -> list[Claim]:
         ),
         Claim(
             "BSCM needs the fewest iterations on rot and the most on irt.",
-            bool(((by_size["rot"] < by_size["iso"]) & (by_size["iso"] < by_size["irt"])).all()),
+            ((by_size["rot"] < by_size["iso"]) & (by_size["iso"] < by_size["irt"])).all(),
             f"{_listed(by_matrix, ',.0f')}. Our irt has its own translation, and the order "
             "depends on the tolerance.",
         ),
@@ -125,7 +121,7 @@ def _quality(tables: Tables) -> list[Claim]:
     return [
         Claim(
             "At a tolerance of 5%, BSCM's image is nearer the original than the blurred one is.",
-            bool((gain > 0).all()),
+            (gain > 0).all(),
             f"PSNR changes by {_listed(gain, '+.1f')} dB. A start from black leaves weakly "
             f"recorded pixels dark; sb.restore gains "
             f"{_listed(psnr['restore'] - psnr['blurred'], '+.1f')} dB at the same tolerance.",
@@ -141,7 +137,7 @@ def _quality(tables: Tables) -> list[Claim]:
         ),
         Claim(
             "The methods also reconstruct an image from projections.",
-            bool(scan.loc["bscm", "psnr"] >= scan.loc["lsqr", "psnr"]),
+            scan.loc["bscm", "psnr"] >= scan.loc["lsqr", "psnr"],
             f"BSCM reaches {scan.loc['bscm', 'psnr']:.1f} dB, and least squares "
             f"{scan.loc['lsqr', 'psnr']:.1f} dB.",
         ),
@@ -155,13 +151,13 @@ def _accelerated(table: pd.DataFrame) -> list[Claim]:
     return [
         Claim(
             "Beyond the thesis: the accelerated method is faster than BSCM, with a better image.",
-            bool((over["bscm"] > 1).all() and (gain >= 0).all()),
+            (over["bscm"] > 1).all() and (gain >= 0).all(),
             f"Speedups: {_listed(over['bscm'], '.1f')}. PSNR: {_listed(gain, '+.1f')} dB.",
             timed=True,
         ),
         Claim(
             "Beyond the thesis: the accelerated method is no slower than LSQR.",
-            bool((over["lsqr"] >= 1).all()),
+            (over["lsqr"] >= 1).all(),
             f"Speedups: {_listed(over['lsqr'], '.2f')}.",
             timed=True,
         ),

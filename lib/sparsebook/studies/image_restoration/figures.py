@@ -32,7 +32,7 @@ __all__ = [
     "tomography",
 ]
 
-NAMES = {
+_NAMES = {
     "kaczmarz": "Kaczmarz",
     "cimmino": "Cimmino",
     "bscm": "BSCM",
@@ -62,11 +62,11 @@ def histories(tables: Tables) -> Figure:
     figure, axes = plots.new_figure(1, 3, size=(3.6, 3.6), sharey=True)
     for ax, (kind, runs) in zip(axes, tables["history"].groupby("blur", sort=False), strict=True):
         for method, run in runs.groupby("method", sort=False):
-            style = {"color": plots.colour(method), "label": NAMES.get(method, method)}
+            style = {"color": plots.colour(method), "label": _NAMES.get(method, method)}
             ax.loglog(run["iteration"], run["violation"].clip(lower=1e-9), **style)
         ax.set(title=kind, xlabel="iteration", ylim=(1e-4, 3))
     axes[0].set_ylabel("largest violation (white is 1)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    plots.shared_legend(axes[0], 4)
     return figure
 
 
@@ -101,7 +101,7 @@ def show_image(ax: Axes, image: Array, title: str, white: float = 255) -> None:
 def _gallery(table: pd.DataFrame, rows: int, size: tuple[float, float]) -> Figure:
     figure, _ = plots.new_figure(rows, len(table) // rows, size=size)
     for ax, picture in zip(figure.axes, table.to_dict("records"), strict=True):
-        title = NAMES.get(picture["image"], picture["image"])
+        title = _NAMES.get(picture["image"], picture["image"])
         if rows > 1:
             title = f"{picture['problem']}: {title}"
         if pd.notna(picture.get("tolerance")):

@@ -2,9 +2,9 @@
 
 import functools
 import itertools
-import time
 import warnings
 from collections.abc import Sequence
+from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -25,26 +25,37 @@ from sparsebook.distributed.surrogate.run import Outcome, combine, run
 from sparsebook.distributed.surrogate.spmd import feasible_point_spmd
 from sparsebook.feasibility.problem import Settings, as_problem, as_settings
 from sparsebook.partition.metrics import Communication, communication
+from sparsebook.report.tables import Row
+from sparsebook.studies import Study
+from sparsebook.studies.image_restoration.convergence import iterations
 from sparsebook.studies.image_restoration.parallel_partitions import (
     IDENTITY,
     SCHEMES,
-    Shape,
     beside_published,
     identify,
     partition,
 )
-from sparsebook.studies.image_restoration.problem import KINDS, label, solve, thesis_problem
-from sparsebook.studies.study import Study
+from sparsebook.studies.image_restoration.problem import (
+    KINDS,
+    QUICK_SHAPE,
+    SHAPES,
+    TOLERANCE,
+    Shape,
+    label,
+    solve,
+    thesis_problem,
+)
 
-ITERATIONS = 10
+_STEPS = 10
 TIMINGS = ["serial_ms", "ms", "speedup", "model_error"]
 # The thesis's serial iteration on iso400x300 (Table 6.2), over the flops of its Equation 3.7.
 FLOP_SECONDS = 0.2498 / (4 * 718_547 + 17 * 120_000)
 # The thesis does not describe its network; these figures are usual for Fast Ethernet.
 ETHERNET = Network(latency=100e-6, bandwidth=11e6)
+_REPEATS = 5
 _DEFAULTS = {
-    "quick": ([(60, 80)], [2, 4, 8]),
-    "paper": ([(150, 200), (300, 400)], [2, 4, 8, 16, 24]),
+    "quick": ([QUICK_SHAPE], [2, 4, 8]),
+    "paper": ([*SHAPES[:2]], [2, 4, 8, 16, 24]),
 }
 _problem = functools.lru_cache(maxsize=1)(thesis_problem)
 
@@ -63,13 +74,13 @@ def plan(study: Study, shapes: Any, counts: Any) -> tuple[list[Shape], list[int]
 
 def tabled_shape(shapes: Sequence[Shape]) -> Shape:
     """The size for Tables 6.4, 6.5 and 6.7: the thesis's if it is run, or else the largest."""
-    return (300, 400) if (300, 400) in shapes else shapes[-1]
+    return SHAPES[1] if SHAPES[1] in shapes else shapes[-1]
 
 
 def runs(
     study: Study, ranks: Ranks, shapes: Sequence[Shape], counts: Sequence[int]
 ) -> pd.DataFrame:
-    """One row for each matrix, rank count and code, from a real run of ``ITERATIONS`` steps."""
+    """One row for each matrix, rank count and code, from a real run of a few steps."""
     rows = []
     ranks.run(_load_kernels)
     for shape, kind, parts in study.progress(itertools.product(shapes, KINDS, counts), "runs"):
@@ -119,8 +130,8 @@ def overall(study: Study, shapes: Sequence[Shape]) -> pd.DataFrame:
     steps = both["bscm"].mask(blocked, both["hypergraph"].where(rowwise)).astype(float)
     smallest = {label(kind, shapes[0]): kind for kind in KINDS}
     for k in study.progress(both.index[blocked & ~rowwise & both["matrix"].isin(smallest)], "PSCM"):
-        kind, parts = smallest[both["matrix"][k]], int(both["parts"][k])
-        steps[k] = study.case(_checkerboard_iterations, kind, shapes[0], parts, study.seed)
+        problem = smallest[both["matrix"][k]], shapes[0], TOLERANCE, study.seed
+        steps[k] = study.case(iterations, *problem, "checkerboard", int(both["parts"][k]))
     theirs = both["published_bscm"].mask(blocked, both["published_hypergraph"].where(rowwise))
     table = both[[*IDENTITY, "method", "basis"]].assign(
         iterations=steps,
@@ -138,37 +149,28 @@ def _load_kernels(comm: Comm) -> None:
     feasible_point_spmd(comm, A, lower=1, method="bscm")
 
 
-def _checkerboard_iterations(kind: str, shape: Shape, parts: int, seed: int) -> float:
-    problem = _problem(kind, shape)
-    result = solve(problem, "pscm", blocks=partition(problem.H, parts, "checkerboard", seed).blocks)
-    return result.iterations if result.converged else np.nan
-
-
 def _serial_ms(kind: str, shape: Shape) -> float:
     """The time of a serial BSCM iteration: the best of several runs over the same first steps."""
-    times, clock = [], [0.0]
-    for _ in range(5):
-        clock.clear()
-        solve(
-            _problem(kind, shape),
-            "bscm",
-            max_iter=ITERATIONS,
-            callback=lambda *_: clock.append(time.perf_counter()),
-        )
-        times.append(1e3 * (clock[-1] - clock[0]) / (len(clock) - 1))
-    return min(times)
+    problem = _problem(kind, shape)
+
+    def once() -> float:
+        clock = []
+        solve(problem, "bscm", max_iter=_STEPS, callback=lambda *_: clock.append(perf_counter()))
+        return 1e3 * np.diff(clock).mean()
+
+    return min(once() for _ in range(_REPEATS))
 
 
-def _runs(ranks: Ranks, kind: str, shape: Shape, seed: int) -> list[dict[str, Any]]:
+def _runs(ranks: Ranks, kind: str, shape: Shape, seed: int) -> list[Row]:
     image, rows = _problem(kind, shape), []
     problem = as_problem(image.H, image.lower, image.upper)
-    H, basic = problem.rows.transpose(), solve(image, "bscm", max_iter=ITERATIONS).x
+    H, basic = problem.rows.transpose(), solve(image, "bscm", max_iter=_STEPS).x
     for scheme, (_, exchange) in SCHEMES.items():
         d = partition(H, ranks.size, scheme, seed)
         pieces, predicted = cut_pieces(problem, H.val, d), communication(d, exchange=exchange)
         expected = {"bscm": basic}
         if d.mesh is not None:
-            expected["pscm"] = solve(image, "pscm", blocks=d.blocks, max_iter=ITERATIONS).x
+            expected["pscm"] = solve(image, "pscm", blocks=d.blocks, max_iter=_STEPS).x
         codes = [Code(method, d.mesh, exchange) for method in expected]
         for result in _results(ranks, pieces, codes):
             x = expected[result.method]
@@ -185,7 +187,7 @@ def _runs(ranks: Ranks, kind: str, shape: Shape, seed: int) -> list[dict[str, An
 
 def _results(ranks: Ranks, pieces: list[Piece], codes: list[Code]) -> list[DistributedFeasibility]:
     """The fastest run of each code; ranks that share cores are too slow to repeat theirs."""
-    settings, repeats = as_settings(max_iter=ITERATIONS), 1 if ranks.oversubscribed else 5
+    settings, repeats = as_settings(max_iter=_STEPS), 1 if ranks.oversubscribed else _REPEATS
     by_rank = ranks.run(_run_all, Each(pieces), codes * repeats, settings)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         runs = zip(zip(*by_rank, strict=True), codes * repeats, strict=True)
@@ -200,7 +202,7 @@ def _run_all(comm: Comm, piece: Piece, codes: list[Code], settings: Settings) ->
     return [run(comm, piece, code, settings) for code in codes]
 
 
-def _times(result: DistributedFeasibility, ranks: Ranks) -> dict[str, Any]:
+def _times(result: DistributedFeasibility, ranks: Ranks) -> Row:
     modelled = result.modelled_seconds(ranks.network())
     wall = np.nan if ranks.oversubscribed else max(rank.seconds for rank in result.activity)
     ms = 1e3 * (modelled if ranks.oversubscribed else wall) / result.iterations

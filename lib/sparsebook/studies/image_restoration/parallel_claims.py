@@ -30,7 +30,7 @@ def _below(statement: str, ratios: pd.Series, what: str, timed: bool = False) ->
         return Claim(statement, None, "This run has no such cases.", timed)
     mean, wins = geometric_mean(ratios), int((ratios < 1).sum())
     evidence = f"{what}: below 1 in {wins} of {len(ratios)} cases, geometric mean {mean:.2f}."
-    return Claim(statement, bool(mean < 1 and 2 * wins > len(ratios)), evidence, timed)
+    return Claim(statement, mean < 1 and 2 * wins > len(ratios), evidence, timed)
 
 
 def _wide(table: pd.DataFrame, by: str, values: str, *names: object) -> pd.DataFrame:
@@ -86,7 +86,7 @@ def _message_bound(traffic: pd.DataFrame, phases: pd.DataFrame) -> Claim:
     within = most <= meshes["mesh_rows"] + meshes["mesh_columns"] - 2
     return Claim(
         "On an r × c checkerboard, no rank sends more than r + c − 2 messages in a product.",
-        bool(within.all()) if len(within) else None,
+        within.all() if len(within) else None,
         f"True of {within.sum()} of {len(within)} partitions.",
     )
 
@@ -96,7 +96,7 @@ def _agreement(checks: pd.DataFrame) -> Claim:
     difference = checks["largest_difference"].max()
     return Claim(
         "The distributed codes make the serial steps, and send what the hypergraph models predict.",
-        bool(predicted == runs and difference < 1e-10),
+        predicted == runs and difference < 1e-10,
         f"The counts agree in {predicted} of {runs} runs; x differs by at most {difference:.0e}.",
     )
 

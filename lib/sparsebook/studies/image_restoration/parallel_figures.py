@@ -68,7 +68,7 @@ def overall_speedups(tables: Tables) -> Figure:
                 )
         _speedup_axes(ax, own["parts"])
     plots.basis_legend(figure.axes[0], "published")
-    _legend(figure, figure.axes[0])
+    plots.shared_legend(figure.axes[0], 7)
     return figure
 
 
@@ -88,7 +88,7 @@ def _speedups(table: pd.DataFrame) -> Figure:
             _speedup_axes(ax, own["parts"])
             ax.label_outer()
     plots.basis_legend(axes[0, 0], "measured", "modelled", "published")
-    _legend(figure, axes[0, 0])
+    plots.shared_legend(axes[0, 0], 7)
     return figure
 
 
@@ -103,7 +103,7 @@ def _bars(table: pd.DataFrame, column: str) -> Figure:
                 ax.plot(places, _published(bars, "ms"), "x", color=colour)
         ax.set_xticks(range(len(bars)), bars["parts"])
         ax.set(xlabel="ranks", ylabel="time of an iteration (ms)")
-    _legend(figure, figure.axes[0])
+    plots.shared_legend(figure.axes[0], 7)
     return figure
 
 
@@ -126,18 +126,6 @@ def _published(table: pd.DataFrame, name: str) -> pd.Series:
 def _speedup_axes(ax: Axes, parts: pd.Series) -> None:
     counts = sorted(set(parts))
     ax.plot(counts, counts, color=plots.colour("ideal"), linewidth=0.8, label="ideal")
-    ax.set_xscale("log", base=2)
-    ax.set_yscale("log", base=2)
-    plots.plain_log_axis(ax.xaxis)
-    plots.plain_log_axis(ax.yaxis)
+    plots.log_axis(ax, "x")
+    plots.log_axis(ax, "y")
     ax.set(xticks=counts, xlabel="ranks", ylabel="speedup")
-
-
-def _legend(figure: Figure, ax: Axes) -> None:
-    figure.legend(
-        *ax.get_legend_handles_labels(),
-        loc="outside lower center",
-        ncols=7,
-        frameon=False,
-        fontsize="small",
-    )

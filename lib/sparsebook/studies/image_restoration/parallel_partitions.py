@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,10 @@ from sparsebook.partition.hypergraph import incidence
 from sparsebook.partition.metrics import METRIC_OF_EXCHANGE, Transfer, communication, line_traffic
 from sparsebook.partition.models import distribute
 from sparsebook.partition.owners import balanced_owners
-from sparsebook.studies.image_restoration.problem import KINDS, label, source
-from sparsebook.studies.study import Study, published
+from sparsebook.report.tables import Row
+from sparsebook.studies import Study, beside, published
+from sparsebook.studies.image_restoration.problem import KINDS, Shape, identity
 
-Shape = tuple[int, int]
 IDENTITY = ["matrix", "source", "parts", "scheme"]
 # The thesis's four schemes, each a model and an exchange.
 SCHEMES = {
@@ -34,10 +33,8 @@ def partition(H: MatrixLike, parts: int, scheme: str, seed: int) -> Distribution
     return distribute(H, parts, model, metric=METRIC_OF_EXCHANGE[exchange], seed=seed)
 
 
-def identify(kind: str, shape: Shape, parts: int, scheme: str) -> dict[str, Any]:
-    return dict(
-        zip(IDENTITY, (label(kind, shape), source(kind, shape), parts, scheme), strict=True)
-    )
+def identify(kind: str, shape: Shape, parts: int, scheme: str) -> Row:
+    return identity(kind, shape) | {"parts": parts, "scheme": scheme}
 
 
 def beside_published(ours: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -45,11 +42,11 @@ def beside_published(ours: pd.DataFrame, name: str) -> pd.DataFrame:
     theirs = published(__package__, name)
     smallest = {matrix[:3]: matrix for matrix in theirs["matrix"][::-1]}
     known = ours["matrix"].isin(theirs["matrix"])
-    ours = ours.assign(
-        published_matrix=ours["matrix"].where(known, ours["matrix"].str[:3].map(smallest))
+    shown = ours["matrix"].where(known, ours["matrix"].str[:3].map(smallest))
+    theirs = theirs.rename(columns={"matrix": "published_matrix"})
+    both = beside(
+        ours.assign(published_matrix=shown), theirs, "published_matrix", "parts", "scheme"
     )
-    theirs = theirs.set_index(["parts", "scheme"]).add_prefix("published_").reset_index()
-    both = ours.merge(theirs, how="left", on=["published_matrix", "parts", "scheme"])
     return both.drop(columns="published_matrix") if known.all() else both
 
 
@@ -84,7 +81,7 @@ def pixel_owners(shape: Shape, parts: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame({"y": y.ravel(), "x": x.ravel(), **grid})
 
 
-def _traffic(kind: str, shape: Shape, parts: int, seed: int) -> list[dict[str, Any]]:
+def _traffic(kind: str, shape: Shape, parts: int, seed: int) -> list[Row]:
     H, rows = blur(kind, shape), []
     for scheme, (_, exchange) in SCHEMES.items():
         d = partition(H, parts, scheme, seed)

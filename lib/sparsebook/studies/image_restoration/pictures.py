@@ -4,7 +4,6 @@ A table of pictures has one row an image; its pixels are a PNG file in base 64.
 """
 
 import base64
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,19 +13,25 @@ from sparsebook.core.csc import Array
 from sparsebook.core.extras import require
 from sparsebook.imaging.blurs import blur_matrix
 from sparsebook.imaging.restoration import restore
+from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.image_restoration.problem import (
     KINDS,
     SHAPES,
+    TOLERANCE,
     RestorationProblem,
     lsqr_iterations,
     observed,
+    photograph,
     run_lsqr,
     solve,
     thesis_problem,
 )
 
-Row = dict[str, Any]
+_TOLERANCES = (TOLERANCE, 0.01, 0.001)
+_NOISE = 3.0  # grey levels
+_PHANTOM = 96  # pixels a side
+_ANGLES = slice(None, None, 3)  # of as many as the phantom has rows
 
 
 def encode(image: Array) -> str:
@@ -46,31 +51,30 @@ def restorations(study: Study) -> pd.DataFrame:
     return pd.DataFrame([row for group in rows for row in group])
 
 
-def tolerances(study: Study, values: Sequence[float] = (0.05, 0.01, 0.001)) -> pd.DataFrame:
+def tolerances(study: Study) -> pd.DataFrame:
     """The original, and BSCM's restorations of the rotation blur as the tolerance falls."""
-    problem = thesis_problem("rot", SHAPES[0])
-    rows = [study.case(_tightened, value) for value in values]
-    return pd.DataFrame([_given("rot", "original", problem.original), *rows])
+    rows = [study.case(_tightened, tolerance) for tolerance in _TOLERANCES]
+    return pd.DataFrame([_given("rot", "original", photograph(SHAPES[0])), *rows])
 
 
-def noisy(study: Study, sigma: float = 3.0) -> pd.DataFrame:
-    """The rotation blur with noise of ``sigma`` grey levels, rounded to eight bits."""
+def noisy(study: Study) -> pd.DataFrame:
+    """The rotation blur with noise, rounded to eight bits."""
     problem = thesis_problem("rot", SHAPES[0])
-    noise = np.random.default_rng(study.seed).normal(0, sigma, problem.blurred.shape)
+    noise = np.random.default_rng(study.seed).normal(0, _NOISE, problem.blurred.shape)
     recorded = np.rint(255 * problem.blurred + noise).clip(0, 255).astype(np.uint8)
-    g, epsilon = recorded.ravel() / 255, 0.05 * recorded.mean() / 255
-    seen = RestorationProblem(problem.H, problem.original, g, g - epsilon, g + epsilon)
+    seen = observed(problem.H, problem.original, TOLERANCE, recorded / 255)
     basic, smooth = solve(seen, "bscm", max_iter=2_000), restore(recorded, problem.H)
     rows = [
-        _row("rot", "blurred", problem, g),
+        _row("rot", "blurred", problem, seen.blurred),
         _row("rot", "bscm", problem, basic.x, basic.iterations, basic.converged),
         _row("rot", "restore", problem, smooth.image / 255, smooth.iterations, smooth.converged),
     ]
     return pd.DataFrame(rows)
 
 
-def tomography(size: int = 96, every: int = 3) -> pd.DataFrame:
-    """Shepp and Logan's phantom from parallel rays, at ``size / every`` angles."""
+def tomography() -> pd.DataFrame:
+    """Shepp and Logan's phantom from parallel rays."""
+    size = _PHANTOM
 
     def ray(r: Array, t: float) -> tuple[Array, Array]:
         """Pixel (x, y) of a sinogram is the mean along the ray of offset x and angle π y / size."""
@@ -80,13 +84,12 @@ def tomography(size: int = 96, every: int = 3) -> pd.DataFrame:
 
     phantom = require("skimage.data", "images").shepp_logan_phantom()
     phantom = require("skimage.transform", "images").resize(phantom, (size, size))
-    rays = np.arange(size * size).reshape(size, size)[::every].ravel()
-    problem = observed(blur_matrix((size, size), ray, boundary="zero")[rays], phantom, 0.01, size)
-    steps = lsqr_iterations(problem)
+    rays = np.arange(size * size).reshape(size, size)[_ANGLES].ravel()
+    problem = observed(blur_matrix((size, size), ray, boundary="zero")[rays], phantom, 0.01)
     rows = [
         _given("phantom", "original", phantom),
         _given("phantom", "sinogram", problem.blurred / problem.blurred.max()),
-        _row("phantom", "lsqr", problem, run_lsqr(problem, steps), steps, True),
+        _least_squares("phantom", problem),
     ]
     rows += [_solved("phantom", name, problem, bounds=(0, 1)) for name in ("bscm", "auto")]
     return pd.DataFrame(rows)
@@ -117,6 +120,11 @@ def _solved(kind: str, method: str, problem: RestorationProblem, **options: Any)
     return _row(kind, method, problem, result.x, result.iterations, result.converged)
 
 
+def _least_squares(kind: str, problem: RestorationProblem) -> Row:
+    steps = lsqr_iterations(problem)
+    return _row(kind, "lsqr", problem, run_lsqr(problem, steps), steps, converged=True)
+
+
 def _tightened(tolerance: float) -> Row:
     problem = thesis_problem("rot", SHAPES[0], tolerance)
     return _solved("rot", "bscm", problem) | {"tolerance": tolerance}
@@ -124,11 +132,11 @@ def _tightened(tolerance: float) -> Row:
 
 def _restorations(kind: str) -> list[Row]:
     problem = thesis_problem(kind, SHAPES[0])
-    steps, smooth = lsqr_iterations(problem), restore(problem.blurred, problem.H, tolerance=0.05)
+    smooth = restore(problem.blurred, problem.H, TOLERANCE)
     return [
         _row(kind, "blurred", problem, problem.blurred),
         _solved(kind, "bscm", problem),
-        _row(kind, "lsqr", problem, run_lsqr(problem, steps), steps, True),
+        _least_squares(kind, problem),
         _solved(kind, "auto", problem),
         _row(kind, "restore", problem, smooth.image, smooth.iterations, smooth.converged),
     ]

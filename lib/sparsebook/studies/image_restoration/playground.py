@@ -14,9 +14,7 @@ def blur_and_restore(
     """The photograph under a motion, and the accelerated method's feasible point."""
     original = photograph((120, 160))
     parts = motion.rotation(degrees), motion.scaling(zoom), motion.translation((shift, 0))
-    problem = observed(
-        blur_matrix(original.shape, motion.compose(*parts)), original, tolerance, 160
-    )
+    problem = observed(blur_matrix(original.shape, motion.compose(*parts)), original, tolerance)
     result = solve(problem, "auto", bounds=(0, 1), max_iter=1_000)
     figure, (left, right) = new_figure(1, 2, size=(3.2, 2.7))
     show_image(left, problem.blurred, f"blurred: {problem.psnr(problem.blurred):.1f} dB", 1)

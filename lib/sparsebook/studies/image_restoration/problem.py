@@ -15,14 +15,18 @@ from sparsebook.data.gallery.blur import blur
 from sparsebook.feasibility.driver import feasible_point
 from sparsebook.feasibility.problem import TOL
 from sparsebook.feasibility.result import Feasibility
+from sparsebook.report.tables import Row
 
+Shape = tuple[int, int]
 KINDS = ("iso", "rot", "irt")
 SHAPES = ((150, 200), (300, 400), (600, 800))
+QUICK_SHAPE = (60, 80)
+TOLERANCE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class RestorationProblem:
-    """|H x - blurred| ≤ ε, where ``blurred`` is H times ``original`` and grey levels are 0..1."""
+    """|H x - blurred| ≤ ε, where ``blurred`` records H times ``original``, in levels of 0..1."""
 
     H: sp.csr_array
     original: Array
@@ -44,34 +48,35 @@ class RestorationProblem:
         return float(similarity(self.image(x), self.original, data_range=1.0))
 
 
-def label(kind: str, shape: tuple[int, int]) -> str:
+def label(kind: str, shape: Shape) -> str:
     """The thesis's name of a matrix, such as iso400x300."""
     return f"{kind}{shape[1]}x{shape[0]}"
 
 
-def source(kind: str, shape: tuple[int, int]) -> str:
-    """Whether a matrix is the thesis's own; that of ``irt`` cannot be, since its path is lost."""
-    return "reconstructed" if kind != "irt" and shape in SHAPES else "generated"
+def identity(kind: str, shape: Shape) -> Row:
+    """The first columns of a table. ``irt`` is never the thesis's own, since its path is lost."""
+    is_theirs = kind != "irt" and shape in SHAPES
+    return {"matrix": label(kind, shape), "source": "reconstructed" if is_theirs else "generated"}
 
 
-def photograph(shape: tuple[int, int]) -> Array:
+def photograph(shape: Shape) -> Array:
     """scikit-image's ``camera`` (CC0, by Lav Varshney), cropped to 4:3 and resized."""
     camera = require("skimage.data", "images").camera()[32:416]
     return require("skimage.transform", "images").resize(camera, shape)
 
 
-def thesis_problem(
-    kind: str, shape: tuple[int, int], tolerance: float = 0.05
+def thesis_problem(kind: str, shape: Shape, tolerance: float = TOLERANCE) -> RestorationProblem:
+    """Section 6.3's problem."""
+    return observed(blur(kind, shape), photograph(shape), tolerance)
+
+
+def observed(
+    H: sp.csr_array, original: Array, tolerance: float, recorded: Array | None = None
 ) -> RestorationProblem:
-    """Section 6.3's problem, in which ε is ``tolerance`` times the mean of the blurred image."""
-    return observed(blur(kind, shape), photograph(shape), tolerance, shape[1])
-
-
-def observed(H: sp.csr_array, original: Array, tolerance: float, width: int) -> RestorationProblem:
-    """The problem for any H, whose output is an image of that width."""
-    g = H @ original.ravel()
-    epsilon = tolerance * g.mean()
-    return RestorationProblem(H, original, g.reshape(-1, width), g - epsilon, g + epsilon)
+    """ε is ``tolerance`` times the mean of the recorded image, which is exact unless given."""
+    g = H @ original.ravel() if recorded is None else recorded.ravel()
+    epsilon, blurred = tolerance * g.mean(), g.reshape(-1, original.shape[1])
+    return RestorationProblem(H, original, blurred, g - epsilon, g + epsilon)
 
 
 def solve(problem: RestorationProblem, method: str, **options: Any) -> Feasibility:
@@ -82,9 +87,8 @@ def solve(problem: RestorationProblem, method: str, **options: Any) -> Feasibili
 
 def run_lsqr(problem: RestorationProblem, iterations: int) -> Array:
     """SciPy's LSQR on H x = blurred, for exactly that many steps."""
-    return lsqr(problem.H, problem.blurred.ravel(), atol=0, btol=0, conlim=0, iter_lim=iterations)[
-        0
-    ]
+    g = problem.blurred.ravel()
+    return lsqr(problem.H, g, atol=0, btol=0, conlim=0, iter_lim=iterations)[0]
 
 
 def lsqr_iterations(problem: RestorationProblem, limit: int = 20_000) -> int:
@@ -93,8 +97,8 @@ def lsqr_iterations(problem: RestorationProblem, limit: int = 20_000) -> int:
     LSQR shows no iterates. Its residuals are those of conjugate gradients on the normal
     equations, which give the count; LSQR itself then confirms it, as rounding may delay it.
     """
-    H, residual = problem.H, problem.blurred.ravel().copy()
-    epsilon = (problem.upper - residual).max() + TOL
+    H, g = problem.H, problem.blurred.ravel()
+    residual, epsilon = g.copy(), (problem.upper - g).max() + TOL
     direction, gamma, steps = np.zeros(H.shape[1]), np.inf, 0
     while np.abs(residual).max() > epsilon and steps < limit:
         gradient = H.T @ residual
@@ -103,7 +107,6 @@ def lsqr_iterations(problem: RestorationProblem, limit: int = 20_000) -> int:
         image = H @ direction
         residual -= gamma / (image @ image) * image
         steps += 1
-    g = problem.blurred.ravel()
     while np.abs(H @ run_lsqr(problem, steps) - g).max() > epsilon and steps < limit:
         steps += 1
     return steps
