@@ -21,6 +21,7 @@ from scipy.optimize import linear_sum_assignment
 import sparsebook as sb
 from sparsebook.core.checks import as_matrix
 from sparsebook.data import gallery
+from sparsebook.matching import assignment
 from sparsebook.matching.bidding import bid_with_scaling
 from sparsebook.matching.entries import log_costs
 from sparsebook.matching.pairs import Pairs
@@ -74,7 +75,8 @@ def check_against_dense_solver(A):
 
 
 @pytest.mark.parametrize("shape", [(70, 70), (72, 70), (70, 72)])
-def test_long_searches_against_the_dense_solver(shape):
+def test_long_searches_against_the_dense_solver(shape, monkeypatch):
+    monkeypatch.setattr(assignment, "_SET_UP", 0)
     A = hidden_permutation(max(shape), 4, seed=3).toarray()[: shape[0], : shape[1]]
     check_against_dense_solver(A)
     A[:, :3] = 0
@@ -83,7 +85,9 @@ def test_long_searches_against_the_dense_solver(shape):
 
 
 @pytest.mark.compiled
-def test_every_order_against_the_dense_solver():
+@pytest.mark.parametrize("set_up", [0, assignment._SET_UP])
+def test_every_order_against_the_dense_solver(set_up, monkeypatch):
+    monkeypatch.setattr(assignment, "_SET_UP", set_up)
     rng = np.random.default_rng(2)
     for n in [*range(1, 60), 150, 300, 400]:
         for m in n, max(1, n + rng.integers(-5, 6)):

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import structural_rank
 
 import sparsebook as sb
 from sparsebook.core.checks import as_matrix
-from sparsebook.matching import assignment, bottleneck, cardinality
+from sparsebook.matching import cardinality, paths
 from sparsebook.matching.pairs import Pairs
 from sparsebook.matching.push_relabel import push_relabel
 
@@ -121,7 +121,7 @@ def test_push_relabel_finds_the_structural_rank(shape):
 def test_searches_resume_where_a_slice_ends(objective, method, monkeypatch):
     A = hidden_permutation(40, 3, seed=1)
     whole = sb.match(A, objective, method)
-    for module in assignment, bottleneck, cardinality:
+    for module in cardinality, paths:
         monkeypatch.setattr(module, "SLICE", 1)
     assert sb.match(A, objective, method).row_of_col.tolist() == whole.row_of_col.tolist()
 
@@ -134,10 +134,10 @@ def test_a_long_search_can_be_interrupted():
     unmatched = []
 
     def interrupt(signum, frame):
-        while frame is not None and frame.f_code.co_name != "hungarian":
+        while frame is not None and frame.f_code.co_name != "augment_all":
             frame = frame.f_back
         if frame is not None and "roots" in frame.f_locals:
-            unmatched.append(len(frame.f_locals["pairs"].free_columns()))
+            unmatched.append(len(frame.f_locals["self"].pairs.free_columns()))
             raise KeyboardInterrupt
 
     previous = signal.signal(signal.SIGVTALRM, interrupt)
@@ -160,7 +160,7 @@ def test_a_long_search_can_be_interrupted():
         (CLEAN, {"objective": "prodcut"}, "did you mean 'product'"),
         (CLEAN, {"objective": "sum", "method": "auction"}, "objective 'sum' must be one of"),
         (CLEAN, {"complete": True}, "for the auctions"),
-        (CLEAN, {"method": "auction", "complete": "yes"}, "True or False"),
+        (CLEAN, {"method": "auction", "complete": "yes"}, "complete must be one of True, False"),
         (CLEAN, {"method": "auction", "max_rounds": 0}, "max_rounds"),
         (CLEAN, {"method": "auction", "threads": 2}, "parallel-auction"),
         (CLEAN, {"method": "parallel-auction", "threads": 0}, "threads"),

@@ -63,10 +63,8 @@ def block_cimmino(
     matrix, b = as_system(A, b)
     n, tol = len(b), as_number(tol, "tol", 0)
     blocks, width = as_integer(blocks, "blocks", 1), as_integer(block_size, "block_size", 1)
-    max_iter, rng = (
-        as_integer(max_iter, "max_iter"),
-        np.random.default_rng(as_integer(seed, "seed")),
-    )
+    max_iter = as_integer(max_iter, "max_iter")
+    rng = np.random.default_rng(as_integer(seed, "seed"))
     x = best = np.zeros(n)
     if not b.any():
         return conclude(x, "block Cimmino", 0, 0.0, tol)

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.errors import LimitError, SingularMatrixError
+from sparsebook.core.errors import SingularMatrixError
 from sparsebook.core.heap import pop, push
 from sparsebook.core.jit import inner, kernel
-from sparsebook.core.machine import available_memory
+from sparsebook.data.limits import require_memory
 
 _BATCH = 50_000_000  # updates between returns to Python, which may then be interrupted
 
@@ -46,24 +46,11 @@ def eliminate(
     store = [np.empty(rows.nnz + 2 * n, kind) for kind in (np.int32, np.float64, np.int32)]
     row = np.zeros(n), np.full(n, -1, np.int32), np.empty(n, np.int32)
     heap = np.empty(n + 1), np.empty(n + 1, np.int32)
+    problem = rows.ptr, rows.idx, rows.val, level, tolerance, keep, pivot_floor
     while done < n:
         if ptr[done] + n > len(store[0]):
             store = _doubled(store, done)
-        done = _eliminate(
-            rows.ptr,
-            rows.idx,
-            rows.val,
-            level,
-            tolerance,
-            keep,
-            pivot_floor,
-            done,
-            ptr,
-            diagonal,
-            *store,
-            *row,
-            *heap,
-        )
+        done = _eliminate(*problem, done, ptr, diagonal, *store, *row, *heap)
         if done < 0:
             cause = "a zero pivot" if store[1][diagonal[~done]] == 0 else "an overflow"
             raise SingularMatrixError(
@@ -74,9 +61,8 @@ def eliminate(
 
 
 def _doubled(store: list[Array], done: int) -> list[Array]:
-    size = sum(array.nbytes for array in store)
-    if size > 2**26 and 2 * size > available_memory():
-        raise LimitError(f"the incomplete factors fill the memory after {done} rows; drop more")
+    size = 2 * sum(array.nbytes for array in store)
+    require_memory(size, f"after {done} rows, the incomplete factorization", "drop more")
     return [np.concatenate([array, np.empty_like(array)]) for array in store]
 
 

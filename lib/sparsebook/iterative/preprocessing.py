@@ -7,14 +7,11 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from sparsebook.core.checks import as_choice, as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
-from sparsebook.core.errors import InputError, SingularMatrixError
 from sparsebook.iterative.incomplete import IncompleteLU, Transformation
-from sparsebook.matching.methods import match
 from sparsebook.matching.result import Matching
+from sparsebook.multifrontal.preparation import row_matching
 from sparsebook.scaling.matching_based import scaling_from_matching
 from sparsebook.scaling.ruiz import ruiz
-
-_OBJECTIVES = (None, "product", "cardinality", "sum", "bottleneck", "bottleneck-ratio")
 
 
 def preconditioner(
@@ -65,17 +62,7 @@ def preconditioner(
     True
     """
     matrix = as_matrix(A, square=True, real=True)
-    if not isinstance(matching, Matching):
-        objective = as_choice(matching, _OBJECTIVES, "matching")
-        matching = None if objective is None else match(matrix, objective)
-    elif matching.shape != matrix.shape:
-        raise InputError(f"matching has shape {matching.shape}, but A has {matrix.shape}")
-    n = matrix.shape[0]
-    if matching is not None and matching.exact and matching.size < n:
-        raise SingularMatrixError(
-            f"A is structurally singular: its rank is at most {matching.size} of {n}, and column "
-            f"{matching.row_of_col.argmin()} has no row to match"
-        )
+    matching, n = row_matching(matrix, matching), matrix.shape[0]
     if level is None and drop_tolerance is None and max_fill is None:
         drop_tolerance, max_fill = 1e-4, 20 + 2 * matrix.nnz // max(n, 1)
     scale, rcm = as_choice(scale, (True, False), "scale"), as_choice(rcm, (True, False), "rcm")

@@ -5,7 +5,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import inner, kernel
-from sparsebook.matching.entries import column_maxima, log_costs, matched_positions
+from sparsebook.matching.entries import bipartite, line_maxima, log_costs, matched_positions
 from sparsebook.matching.pairs import SLICE, Solution
 from sparsebook.matching.threads import numba_threads
 
@@ -16,15 +16,13 @@ def approximate(A: Csc, C: Csc, threads: int | None) -> Solution:
     The constant α changes no comparison, so it is left out. The row duals are zero; the column
     duals scale the matched entry to 1, or the largest entry if there is none.
     """
-    n = A.shape[1]
-    largest = column_maxima(A)
+    m, largest = A.shape[0], line_maxima(A)[1]
     dual = log_costs(np.where(largest > 0, largest, 1.0))
-    by_columns = C.with_values(np.repeat(dual, np.diff(C.ptr)) - C.val)
-    mate = dominant_edges(_bipartite_graph(by_columns), threads)[:n]
-    row_of_col = np.where(mate >= 0, mate - np.int32(n), mate)
+    weights = C.with_values(np.repeat(dual, np.diff(C.ptr)) - C.val)
+    row_of_col = dominant_edges(bipartite(weights), threads)[m:]
     positions = matched_positions(C, row_of_col)
-    dual[mate >= 0] = C.val[positions[mate >= 0]]
-    return Solution(row_of_col, np.zeros(A.shape[0]), dual)
+    dual[positions >= 0] = C.val[positions[positions >= 0]]
+    return Solution(row_of_col, np.zeros(m), dual)
 
 
 def dominant_edges(G: Csc, threads: int | None = None) -> Array:
@@ -43,15 +41,6 @@ def dominant_edges(G: Csc, threads: int | None = None) -> Array:
         else:
             done, count = _serial_rounds(*state, done, count)
     return mate
-
-
-def _bipartite_graph(W: Csc) -> Csc:
-    """[0 Wᵀ; W 0]: the columns are the first vertices."""
-    m, n = W.shape
-    T = W.transpose()
-    ptr = np.concatenate((W.ptr, T.ptr[1:] + W.nnz))
-    idx = np.concatenate((W.idx + np.int32(n), T.idx))
-    return Csc((m + n, m + n), ptr, idx, np.concatenate((W.val, T.val)))
 
 
 @inner(allocates=False)

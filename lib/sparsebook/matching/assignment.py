@@ -12,8 +12,10 @@ from sparsebook.core.jit import kernel
 from sparsebook.matching.bidding import bid_exactly, bid_with_scaling
 from sparsebook.matching.cardinality import cheap_matching, maximum_matching
 from sparsebook.matching.entries import diagonal_positions, log_costs
-from sparsebook.matching.pairs import SLICE, Pairs, Solution
+from sparsebook.matching.pairs import Pairs, Solution
 from sparsebook.matching.paths import Paths, spread
+
+_SET_UP = 1 << 15  # entries that plain searches scan in the time that it takes to start guidance
 
 
 def hungarian(C: Csc) -> Solution | None:
@@ -21,19 +23,14 @@ def hungarian(C: Csc) -> Solution | None:
     u, v = _starting_duals(C)
     pairs = Pairs.empty(C.shape)
     cheap_matching(_tight_edges(C, u, v), pairs)
-    paths = Paths(C, pairs, u, v)
-    roots: Array | None = pairs.free_columns()
-    while roots is not None and len(roots):
-        roots = paths.augment(roots, SLICE)
-    return None if roots is None else Solution(pairs.row_of_col, u, v)
+    return Solution(pairs.row_of_col, u, v) if Paths(C, pairs, u, v).augment_all() else None
 
 
-def guided_hungarian(C: Csc, patience: int = 0) -> Solution | None:
+def guided_hungarian(C: Csc) -> Solution | None:
     """Shortest augmenting paths, from duals that keep the searches short.
 
-    It starts from a maximum matching of the tight edges. Plain searches go on for as long as a
-    matrix's worth of work matches a third of the columns left, which is enough for most matrices.
-    That much work is taken to be at least ``patience`` entries.
+    It starts from a maximum matching of the tight edges. Plain searches go on for as long as the
+    work of two passes matches a third of the columns left, which is enough for most matrices.
     """
     u, v = _starting_duals(C)
     if v.max(initial=0.0) == np.inf or u.max(initial=0.0) == np.inf:  # an empty line
@@ -44,7 +41,7 @@ def guided_hungarian(C: Csc, patience: int = 0) -> Solution | None:
         return solution
     start, paths = u.copy(), Paths(C, pairs, u, v)
     roots = pairs.free_columns()
-    while (left := paths.augment(roots, max(C.nnz, patience))) is not None:
+    while (left := paths.augment(roots, max(2 * C.nnz, _SET_UP))) is not None:
         if not len(left):
             return solution
         if 3 * len(left) > 2 * len(roots):
@@ -111,9 +108,8 @@ def _global_update(T: Csc, pairs: Pairs, u: Array, v: Array, roots: int) -> bool
     A search spends its time on plateaus of tight edges that earlier searches left. One backward
     search, in the transpose ``T``, replaces them by a tight path from each column to such a row.
     """
-    dist = np.full(len(v), np.inf)
-    _distances_to_free_rows(T.ptr, T.idx, T.val, u, v, pairs.col_of_row, dist)
-    farthest = spread(T, v, u, pairs.row_of_col, dist, roots)
+    origin, dist = np.where(pairs.col_of_row < 0, 0.0, np.inf), np.full(len(v), np.inf)
+    farthest = spread(T, v, u, pairs.row_of_col, origin, dist, roots)
     if farthest == np.inf:
         return False
     v += np.minimum(dist, farthest, out=dist)
@@ -123,10 +119,11 @@ def _global_update(T: Csc, pairs: Pairs, u: Array, v: Array, roots: int) -> bool
 
 def _raise_row_duals(paths: Paths, start: Array) -> None:
     """The largest optimal u ≤ start: the duals of plain searches, and the mildest scaling."""
-    dist = start - paths.u
-    spread(paths.costs, paths.u, paths.v, paths.pairs.col_of_row, dist, len(dist) + 1)
-    paths.u += dist
-    paths.v -= dist[paths.pairs.row_of_col]
+    (row_of_col, col_of_row), u, v = paths.pairs, paths.u, paths.v
+    dist = start - u
+    spread(paths.costs, u, v, col_of_row, dist[row_of_col], dist, len(u) + 1)
+    u += dist
+    v -= dist[row_of_col]
 
 
 @kernel
@@ -152,18 +149,6 @@ def _select_tight(
             i = out_idx[q] = idx[p]
             q += cost[p] - u[i] <= dual
         out_ptr[j + 1] = q
-
-
-@kernel
-def _distances_to_free_rows(
-    ptr: Array, idx: Array, cost: Array, u: Array, v: Array, col_of_row: Array, dist: Array
-) -> None:
-    for i in range(len(u)):
-        if col_of_row[i] < 0:
-            for p in range(ptr[i], ptr[i + 1]):
-                j = idx[p]
-                d = cost[p] - u[i] - v[j]
-                dist[j] = d if d < dist[j] else dist[j]
 
 
 @kernel

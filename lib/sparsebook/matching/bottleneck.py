@@ -10,8 +10,8 @@ import numpy as np
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
 from sparsebook.matching.cardinality import cheap_matching, konig_cover, maximum_matching, mc21
-from sparsebook.matching.entries import diagonal_positions, matched_values
-from sparsebook.matching.pairs import SLICE, Pairs, Solution
+from sparsebook.matching.entries import diagonal_positions, line_maxima, matched_magnitudes
+from sparsebook.matching.pairs import Pairs, Solution
 from sparsebook.matching.paths import Paths
 
 
@@ -21,10 +21,7 @@ def widest_paths(A: Csc) -> Solution | None:
     pairs = Pairs.empty(A.shape)
     cheap_matching(_at_least(A, bound), pairs)
     paths, u, v = _paths(A, pairs, bound)
-    roots: Array | None = pairs.free_columns()
-    while roots is not None and len(roots):
-        roots = paths.augment(roots, SLICE)
-    if roots is None:
+    if not paths.augment_all():
         return None
     if -paths.bottleneck < bound:
         cover = u == paths.bottleneck, v != paths.bottleneck
@@ -40,7 +37,7 @@ def threshold_search(A: Csc) -> Solution | None:
     candidates = np.abs(A.val)
     candidates = candidates[candidates <= bound]
     while True:
-        matched = np.abs(matched_values(A, best.row_of_col))
+        matched = matched_magnitudes(A, best.row_of_col)
         candidates = candidates[candidates > matched.min(initial=np.inf)]
         if not len(candidates):
             return Solution(best.row_of_col, *cover)
@@ -87,8 +84,7 @@ def widest_diagonal(A: Csc) -> tuple[Solution, float] | None:
 def _upper_bound(A: Csc) -> tuple[float, tuple[Array, Array]]:
     """The least maximum of a line that must be matched, with the other lines as its proof."""
     m, n = A.shape
-    row_max, col_max = np.zeros(m), np.empty(n)
-    _line_maxima(A.ptr, A.idx, A.val, row_max, col_max)
+    row_max, col_max = line_maxima(A)
     row_cover, col_cover = np.zeros(m, bool), np.zeros(n, bool)
     by_row = m == n and row_max.min(initial=np.inf) < col_max.min(initial=np.inf)
     maxima, cover = (row_max, row_cover) if by_row else (col_max, col_cover)
@@ -107,17 +103,6 @@ def _at_least(A: Csc, threshold: float) -> Csc:
     ptr, idx = np.zeros_like(A.ptr), np.empty_like(A.idx)
     _select_large(A.ptr, A.idx, A.val, threshold, ptr, idx)
     return Csc(A.shape, ptr, idx[: ptr[-1]], A.val[:0])
-
-
-@kernel
-def _line_maxima(ptr: Array, idx: Array, val: Array, row_max: Array, col_max: Array) -> None:
-    for j in range(len(col_max)):
-        largest = 0.0
-        for p in range(ptr[j], ptr[j + 1]):
-            i, x = idx[p], abs(val[p])
-            largest = x if x > largest else largest
-            row_max[i] = x if x > row_max[i] else row_max[i]
-        col_max[j] = largest
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.jit import kernel
+from sparsebook.core.jit import inner, kernel
 from sparsebook.matching.pairs import SLICE, Pairs
 from sparsebook.matching.push_relabel import push_relabel
 
@@ -13,7 +13,7 @@ def mc21(A: Csc, pairs: Pairs) -> int:
 
     Returns the number of columns that stay unmatched.
     """
-    roots, work = pairs.free_columns(), _workspace(A)
+    roots, work = pairs.free_columns(), (A.ptr.copy(), *_workspace(A))
     done, stamp = 0, 1
     while done < len(roots):
         searched, stamp = _search(A.ptr, A.idx, *pairs, roots[done:], *work, stamp, 1, False, SLICE)
@@ -22,13 +22,15 @@ def mc21(A: Csc, pairs: Pairs) -> int:
 
 
 def maximum_matching(A: Csc, pairs: Pairs) -> int:
-    """As ``mc21``, in phases whose searches share their marks, so that each phase is linear.
+    """As ``mc21``, from a cheap matching, in phases whose searches share their marks.
 
-    Alternate phases scan the columns backwards: the PF+ of Duff, Kaya and Uçar. Where a few long
-    paths use up each phase, so that progress is slow, push-relabel takes over.
+    So each phase is linear. Alternate ones scan the columns backwards: the PF+ of Duff, Kaya and
+    Uçar. Where a few long paths use up each phase, and progress is slow, push-relabel takes over.
     """
-    roots, work = pairs.free_columns(), _workspace(A)
-    phase = 0
+    ahead = A.ptr.copy()
+    if not _cheap_matching(A.ptr, A.idx, *pairs, ahead):
+        return 0
+    roots, work, phase = pairs.free_columns(), (ahead, *_workspace(A)), 0
     while before := len(roots):
         phase += 1
         _search(A.ptr, A.idx, *pairs, roots, *work, phase, phase % 2 * 2 - 1, True, A.nnz + 1)
@@ -42,7 +44,7 @@ def maximum_matching(A: Csc, pairs: Pairs) -> int:
 
 def cheap_matching(A: Csc, pairs: Pairs) -> None:
     """Duff and Koster's start: match greedily, then augment along paths of three edges."""
-    _cheap_matching(A.ptr, A.idx, *pairs, A.ptr[:-1].copy())
+    _cheap_matching(A.ptr, A.idx, *pairs, A.ptr.copy())
 
 
 def konig_cover(A: Csc, pairs: Pairs) -> tuple[Array, Array]:
@@ -57,9 +59,19 @@ def konig_cover(A: Csc, pairs: Pairs) -> tuple[Array, Array]:
     return row_cover, col_cover
 
 
-def _workspace(A: Csc) -> tuple[Array, Array, Array, Array]:
+def _workspace(A: Csc) -> tuple[Array, Array, Array]:
     m, n = A.shape
-    return A.ptr[:-1].copy(), np.empty(n, np.int64), np.empty(n, np.int32), np.zeros(m, np.int32)
+    return np.empty(n, np.int64), np.empty(n, np.int32), np.zeros(m, np.int32)
+
+
+@inner(allocates=False, inline=True)
+def _free_row(ptr: Array, idx: Array, col_of_row: Array, ahead: Array, j: int) -> int:
+    """An unmatched row of column j, or -1. Rows stay matched, so each entry is passed once."""
+    p, end = ahead[j], ptr[j + 1]
+    while p < end and col_of_row[idx[p]] >= 0:
+        p += 1
+    ahead[j] = p
+    return idx[p] if p < end else -1
 
 
 @kernel
@@ -78,22 +90,15 @@ def _search(
     share_marks: bool,
     budget: int,
 ) -> tuple[int, int]:
-    """Search from each root until ``budget`` rows are visited; return how many, and the stamp.
-
-    A matched row never becomes free again, so the look-ahead passes over each entry only once.
-    """
+    """Search from each root until ``budget`` rows are visited; return how many, and the stamp."""
     for r in range(len(roots)):
         if budget <= 0:
             return r, stamp
         j, top = roots[r], 0
         while top >= 0:
             path[top] = j
-            p, end = ahead[j], ptr[j + 1]
-            while p < end and col_of_row[idx[p]] >= 0:
-                p += 1
-            ahead[j] = p
-            if p < end:
-                i = idx[p]
+            i = _free_row(ptr, idx, col_of_row, ahead, j)
+            if i >= 0:
                 while top >= 0:
                     j = path[top]
                     col_of_row[i] = j
@@ -101,7 +106,7 @@ def _search(
                     top -= 1
                 stamp += not share_marks
                 break
-            cursor[top] = ptr[j] if step > 0 else end - 1
+            cursor[top] = ptr[j] if step > 0 else ptr[j + 1] - 1
             while top >= 0:  # go on to an unseen row, backtracking until there is one
                 j, p = path[top], cursor[top]
                 end = ptr[j + 1] if step > 0 else ptr[j] - 1
@@ -110,7 +115,7 @@ def _search(
                 if p != end:
                     seen[idx[p]] = stamp
                     cursor[top] = p + step
-                    j = col_of_row[idx[p]]
+                    j = np.int64(col_of_row[idx[p]])
                     top += 1
                     budget -= 1
                     break
@@ -121,25 +126,27 @@ def _search(
 @kernel
 def _cheap_matching(
     ptr: Array, idx: Array, row_of_col: Array, col_of_row: Array, ahead: Array
-) -> None:
+) -> int:
+    """Returns the number of columns left."""
+    left = 0
     for j in range(len(row_of_col)):
-        for p in range(ptr[j], ptr[j + 1]):
-            if col_of_row[idx[p]] < 0:
-                row_of_col[j], col_of_row[idx[p]] = idx[p], j
-                break
-    for j in range(len(row_of_col)):
-        if row_of_col[j] >= 0:
-            continue
-        for p in range(ptr[j], ptr[j + 1]):
-            k = col_of_row[idx[p]]
-            q = ahead[k]
-            while q < ptr[k + 1] and col_of_row[idx[q]] >= 0:
-                q += 1
-            ahead[k] = q
-            if q < ptr[k + 1]:
-                row_of_col[k], col_of_row[idx[q]] = idx[q], k
-                row_of_col[j], col_of_row[idx[p]] = idx[p], j
-                break
+        if row_of_col[j] < 0:
+            i = _free_row(ptr, idx, col_of_row, ahead, j)
+            if i >= 0:
+                row_of_col[j], col_of_row[i] = i, j
+            else:
+                left += 1
+    for j in range(len(row_of_col) if left else 0):
+        if row_of_col[j] < 0:
+            for p in range(ptr[j], ptr[j + 1]):
+                k = np.int64(col_of_row[idx[p]])
+                i = _free_row(ptr, idx, col_of_row, ahead, k)
+                if i >= 0:
+                    row_of_col[k], col_of_row[i] = i, k
+                    row_of_col[j], col_of_row[idx[p]] = idx[p], j
+                    left -= 1
+                    break
+    return left
 
 
 @kernel

@@ -18,7 +18,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.matching.cardinality import konig_cover, maximum_matching
-from sparsebook.matching.entries import matched_values
+from sparsebook.matching.entries import matched_magnitudes
 from sparsebook.matching.pairs import Pairs, Solution
 
 Solver: TypeAlias = Callable[[Csc], Solution | None]
@@ -67,7 +67,7 @@ def join_duals(C: Csc, whole: Solution, cover: Cover) -> None:
 def join_covers(A: Csc, whole: Solution, cover: Cover) -> None:
     """Keep the proof of the block that holds the bottleneck, and cover all of the other block."""
     (row_of_col, rows, columns), (row_cover, col_cover) = whole, cover
-    matched = np.abs(matched_values(A, row_of_col))
+    matched = matched_magnitudes(A, row_of_col)
     if len(matched) and col_cover[row_of_col >= 0][matched.argmin()]:
         rows[row_cover], columns[~col_cover] = True, False
     else:

@@ -44,17 +44,28 @@ def sum_costs(val: Array) -> tuple[Array, float]:
     return cost, unit
 
 
-def column_maxima(A: Csc) -> Array:
-    """max_i |a_ij| for each j; zero for an empty column."""
-    largest = np.empty(A.shape[1])
-    _column_maxima(A.ptr, A.val, largest)
-    return largest
+def line_maxima(A: Csc) -> tuple[Array, Array]:
+    """The largest magnitude of each row and of each column; zero for an empty line."""
+    row_max, col_max = np.zeros(A.shape[0]), np.empty(A.shape[1])
+    _line_maxima(A.ptr, A.idx, A.val, row_max, col_max)
+    return row_max, col_max
 
 
 def ratios(A: Csc) -> Csc:
     """a_ij / max_k |a_kj|."""
-    val = np.repeat(column_maxima(A), np.diff(A.ptr))
+    val = np.repeat(line_maxima(A)[1], np.diff(A.ptr))
     return A.with_values(np.divide(A.val, val, out=val))
+
+
+def bipartite(A: Csc) -> Csc:
+    """[0 A; Aᵀ 0]: the graph whose vertices are the rows and then the columns."""
+    (m, n), by_rows = A.shape, A.transpose()
+    return Csc(
+        (m + n, m + n),
+        np.concatenate([by_rows.ptr, A.nnz + A.ptr[1:]]),
+        np.concatenate([by_rows.idx + np.int32(m), A.idx]),
+        np.concatenate([by_rows.val, A.val]),
+    )
 
 
 def diagonal_positions(A: Csc) -> Array | None:
@@ -71,10 +82,10 @@ def matched_positions(A: Csc, row_of_col: Array) -> Array:
     return positions
 
 
-def matched_values(A: Csc, row_of_col: Array) -> Array:
-    """The matched entries, in column order."""
+def matched_magnitudes(A: Csc, row_of_col: Array) -> Array:
+    """|a_ij| on the matching, in column order."""
     positions = matched_positions(A, row_of_col)
-    return A.val[positions[positions >= 0]]
+    return np.abs(A.val.take(positions[positions >= 0]))
 
 
 @kernel(reassociate=True)
@@ -98,13 +109,14 @@ def _negative_logs(val: Array, out: Array) -> None:
 
 
 @kernel
-def _column_maxima(ptr: Array, val: Array, largest: Array) -> None:
-    for j in range(len(largest)):
-        best = 0.0
+def _line_maxima(ptr: Array, idx: Array, val: Array, row_max: Array, col_max: Array) -> None:
+    for j in range(len(col_max)):
+        largest = 0.0
         for p in range(ptr[j], ptr[j + 1]):
-            x = abs(val[p])
-            best = x if x > best else best
-        largest[j] = best
+            i, x = idx[p], abs(val[p])
+            largest = x if x > largest else largest
+            row_max[i] = x if x > row_max[i] else row_max[i]
+        col_max[j] = largest
 
 
 @kernel

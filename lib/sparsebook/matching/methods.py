@@ -1,11 +1,9 @@
 """``match``: from an objective and a method to the algorithm, and from its output to a result."""
 
-from functools import partial
-
 import numpy as np
 
 from sparsebook.core.checks import as_choice, as_integer, as_matrix, as_threads
-from sparsebook.core.csc import Array, Csc, MatrixLike
+from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.core.errors import InputError
 from sparsebook.matching import assignment, bottleneck, cardinality, entries
 from sparsebook.matching.approximate import approximate
@@ -35,7 +33,6 @@ METHODS = {
     "bottleneck-ratio": tuple(_BOTTLENECK),
 }
 """The methods of each objective."""
-_GUIDANCE = 1 << 15  # entries that plain searches scan in the time of setting up guidance
 
 
 def match(
@@ -108,32 +105,20 @@ def match(
         else:
             solution, cover = _largest_product(matrix, method)
         value = _log_product(solution)
-    return _result(solution, objective, method, value, cover or shorter_side(matrix.shape), history)
+    (rows, u, v), cover = solution, cover or shorter_side(matrix.shape)
+    rows, size = rows.astype(np.int64, copy=False), int(np.count_nonzero(rows >= 0))
+    return Matching(rows, size, objective, method, value, u, v, *cover, history)
 
 
 def patient_product(A: Csc) -> Matching:
-    """``match(A)`` but for ties, for a real matrix too small to repay the set-up of guidance."""
-    solution, cover = _largest_product(A, "auto", patience=_GUIDANCE)
-    return _result(
-        solution, "product", "auto", _log_product(solution), cover, np.empty(0, np.int64)
-    )
-
-
-def _result(
-    solution: Solution, objective: str, method: str, value: float, cover: Cover, history: Array
-) -> Matching:
-    rows, u, v = solution
-    size = int(np.count_nonzero(rows >= 0))
-    rows = rows.astype(np.int64, copy=False)
-    return Matching(rows, size, objective, method, value, u, v, *cover, history)
+    return match(A)
 
 
 def _options(
     method: str, threads: int | None, complete: bool, max_rounds: int | None
 ) -> tuple[int | None, bool, int | None]:
     """The checked options; ``threads`` is None exactly if the method is serial."""
-    if not isinstance(complete, bool | np.bool_):
-        raise InputError(f"complete must be True or False, not {complete!r}")
+    complete = as_choice(complete, (True, False), "complete")
     if (complete or max_rounds is not None) and not method.endswith("auction"):
         raise InputError(f"complete and max_rounds are for the auctions, not for {method!r}")
     if method.startswith("parallel"):
@@ -144,7 +129,7 @@ def _options(
         )
     if max_rounds is not None:
         max_rounds = as_integer(max_rounds, "max_rounds", 1)
-    return threads, bool(complete), max_rounds
+    return threads, complete, max_rounds
 
 
 def _maximum(A: Csc, method: str) -> Solution:
@@ -157,31 +142,26 @@ def _maximum(A: Csc, method: str) -> Solution:
     return Solution(pairs.row_of_col, *cover)
 
 
-def _largest_product(A: Csc, method: str, patience: int = 0) -> tuple[Solution, Cover]:
+def _largest_product(A: Csc, method: str) -> tuple[Solution, Cover]:
     if method == "auto" and (identity := assignment.dominant_diagonal(A)):
         return identity, shorter_side(A.shape)
-    solver = (
-        partial(assignment.guided_hungarian, patience=patience) if patience else _ASSIGNMENT[method]
-    )
-    return solve_by_blocks(_log_costs(A), solver, join_duals)
+    return solve_by_blocks(_log_costs(A), _ASSIGNMENT[method], join_duals)
 
 
 def _largest_sum(A: Csc, method: str) -> tuple[Solution, Cover, float]:
     cost, unit = entries.sum_costs(A.val)
     (rows, u, v), cover = solve_by_blocks(A.with_values(cost), _ASSIGNMENT[method], join_duals)
     with np.errstate(over="ignore"):
-        return Solution(rows, u * unit, v * unit), cover, float(_magnitudes(A, rows).sum())
+        value = float(entries.matched_magnitudes(A, rows).sum())
+        return Solution(rows, u * unit, v * unit), cover, value
 
 
 def _widest(A: Csc, method: str) -> tuple[Solution, Cover, float]:
     if method == "auto" and (identity := bottleneck.widest_diagonal(A)):
         return identity[0], shorter_side(A.shape), identity[1]
     solution, cover = solve_by_blocks(A, _BOTTLENECK[method], join_covers)
-    return solution, cover, float(_magnitudes(A, solution.row_of_col).min(initial=np.inf))
-
-
-def _magnitudes(A: Csc, row_of_col: Array) -> Array:
-    return np.abs(entries.matched_values(A, row_of_col))
+    matched = entries.matched_magnitudes(A, solution.row_of_col)
+    return solution, cover, float(matched.min(initial=np.inf))
 
 
 def _log_costs(A: Csc) -> Csc:

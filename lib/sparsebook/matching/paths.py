@@ -9,7 +9,7 @@ import numpy as np
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.heap import pop, push
 from sparsebook.core.jit import kernel
-from sparsebook.matching.pairs import Pairs
+from sparsebook.matching.pairs import SLICE, Pairs
 
 
 class Paths:
@@ -41,14 +41,26 @@ class Paths:
         )
         return None if done < 0 else roots[done:]
 
+    def augment_all(self) -> bool:
+        """Match every column that is left, if that can be done."""
+        roots: Array | None = self.pairs.free_columns()
+        while roots is not None and len(roots):
+            roots = self.augment(roots, SLICE)
+        return roots is not None
 
-def spread(C: Csc, u: Array, v: Array, col_of_row: Array, dist: Array, goals: int) -> float:
-    """Lower the starting distances ``dist`` of the rows along alternating paths, in place.
+
+def spread(
+    C: Csc, u: Array, v: Array, col_of_row: Array, origin: Array, dist: Array, goals: int
+) -> float:
+    """Lower ``dist`` along alternating paths from each column j, which has travelled ``origin[j]``.
 
     Stops once ``goals`` unmatched rows have their final distances, and returns the last of these;
     or infinity, if fewer can be reached.
     """
-    return _spread(C.ptr, C.idx, C.val, u, v, col_of_row, dist, *_queues(C), goals)
+    known = dist.copy()
+    _first_steps(C.ptr, C.idx, C.val, u, v, origin, dist)
+    lowered = (dist < known).nonzero()[0]
+    return _spread(C.ptr, C.idx, C.val, u, v, col_of_row, dist, lowered, *_queues(C), goals)
 
 
 def _queues(C: Csc) -> tuple[Array, Array, Array]:
@@ -134,6 +146,20 @@ def _augment(
 
 
 @kernel
+def _first_steps(
+    ptr: Array, idx: Array, cost: Array, u: Array, v: Array, origin: Array, dist: Array
+) -> None:
+    for j in range(len(origin)):
+        level = origin[j]
+        if level < np.inf:
+            for p in range(ptr[j], ptr[j + 1]):
+                i = idx[p]
+                d = level - v[j] + cost[p] - u[i]
+                d = d if d > level else level
+                dist[i] = d if d < dist[i] else dist[i]
+
+
+@kernel
 def _spread(
     ptr: Array,
     idx: Array,
@@ -142,6 +168,7 @@ def _spread(
     v: Array,
     col_of_row: Array,
     dist: Array,
+    lowered: Array,
     queue: Array,
     keys: Array,
     items: Array,
@@ -149,11 +176,11 @@ def _spread(
 ) -> float:
     head = tail = size = np.int64(0)
     level = 0.0
-    for k in range(len(dist)):
+    for k in lowered:
         if dist[k] <= level:
             queue[tail] = k
             tail += 1
-        elif dist[k] < np.inf:
+        else:
             push(keys, items, size, dist[k], np.int32(k))
             size += 1
     while True:

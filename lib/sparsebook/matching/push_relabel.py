@@ -5,7 +5,6 @@ column takes its row of least label, and the column that loses this row joins th
 """
 
 import numpy as np
-import scipy.sparse as sp
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
@@ -15,12 +14,11 @@ from sparsebook.matching.pairs import Pairs
 def push_relabel(A: Csc, pairs: Pairs) -> int:
     """Extend ``pairs`` to a maximum matching; return the number of columns left unmatched."""
     m, n = A.shape
-    by_rows = sp.csc_array((np.ones(A.nnz, bool), A.idx, A.ptr), shape=A.shape).tocsr()
-    row_ptr, row_idx = by_rows.indptr.astype(np.int64), by_rows.indices.astype(np.int32)
+    by_rows = A.with_values(A.idx).transpose()  # only the pattern counts
     label, queue = np.empty((2, m), np.int32)
     active = pairs.free_columns().astype(np.int32)
     while len(active):
-        _relabel(row_ptr, row_idx, *pairs, label, queue)
+        _relabel(by_rows.ptr, by_rows.idx, *pairs, label, queue)
         active = active[: _push(A.ptr, A.idx, *pairs, label, active, n)]
     return len(pairs.free_columns())
 

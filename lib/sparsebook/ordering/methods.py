@@ -109,6 +109,7 @@ def _named(graph: Graph, method: str) -> EliminationTree:
     if method == "dissection":
         return quick_dissection(graph)
     if method == "spectral":
+        # Here and below, an import that a first solve does not need waits until it is used.
         from sparsebook.ordering.spectral import spectral_dissection
 
         return spectral_dissection(graph)

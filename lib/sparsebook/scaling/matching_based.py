@@ -26,15 +26,13 @@ def scale_by_matching(A: Csc, method: str, *, symmetric: bool, warn: bool = True
 
 
 def scaling_from_matching(
-    A: Csc, matching: Matching, *, symmetric: bool | None = None, warn: bool = True
+    A: Csc, matching: Matching, *, symmetric: bool, warn: bool = True
 ) -> Scaling:
     """The factors from the duals of a product matching; their geometric mean if ``symmetric``.
 
     The duals leave unmatched lines as they may, so those are scaled to a largest entry of 1.
     """
     A = real_valued(A)
-    if symmetric is None:
-        symmetric = A.is_symmetric()
     u, v = matching.row_dual.copy(), matching.col_dual.copy()
     if symmetric:
         u = v = (u + v) / 2

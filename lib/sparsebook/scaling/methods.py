@@ -13,9 +13,10 @@ from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.core.errors import ConvergenceWarning, InputError
 from sparsebook.scaling.bunch import bunch
 from sparsebook.scaling.curtis_reid import curtis_reid
+from sparsebook.scaling.matching_based import scale_by_matching
 from sparsebook.scaling.newton import newton
 from sparsebook.scaling.result import Scaling
-from sparsebook.scaling.ruiz import Schedule, ruiz, sinkhorn
+from sparsebook.scaling.ruiz import Schedule, Sinkhorn, ruiz
 
 TOLERANCE, MOST_SWEEPS = 1e-6, 1000
 _MOST_NEWTON_STEPS = 100
@@ -150,7 +151,7 @@ def _dispatch(A: Csc, method: str, phases: Schedule, tol: float, symmetric: bool
     if method == "sinkhorn":
         if symmetric:
             raise InputError("method 'sinkhorn' does not keep symmetry; 'ruiz' does")
-        return sinkhorn(A, phases, tol)
+        return Sinkhorn(A).solve("sinkhorn", phases, tol)
     if method == "ruiz" and symmetric is None:  # the general sweep gives row == col by itself
         return ruiz(A, phases, tol, A.is_symmetric())
     symmetric = _is_symmetric(A, symmetric)
@@ -165,8 +166,6 @@ def _dispatch(A: Csc, method: str, phases: Schedule, tol: float, symmetric: bool
         return bunch(A, symmetric)
     if method == "curtis-reid":
         return curtis_reid(A, tol, most, symmetric)
-    from sparsebook.scaling.matching_based import scale_by_matching
-
     return scale_by_matching(A, method, symmetric=symmetric)
 
 

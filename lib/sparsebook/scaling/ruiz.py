@@ -23,6 +23,8 @@ class Ruiz:
     sums of a sweep and then the next factors, so two vectors are all the storage there is.
     """
 
+    share = 0.5  # the power of its norm that a factor is divided by
+
     def __init__(self, A: Csc, symmetric: bool = False) -> None:
         self.A, self.symmetric = real_valued(A), symmetric
         m = A.shape[0]
@@ -43,18 +45,19 @@ class Ruiz:
 
     def propose(self, p: float) -> float:
         """Turn ``work`` into the next factors, and return the error of the present ones."""
-        error = self.correct(self.rows, p, 0.5)
-        return error if self.symmetric else max(error, self.correct(self.cols, p, 0.5))
+        target = sweeps.row_target(p, *self.counts)
+        if target == 1.0:
+            return sweeps.correct(self.work, self.factors, self.active, p, 1.0, self.share)
+        return max(self.correct(self.rows, p, target), self.correct(self.cols, p, 1.0 / target))
 
     def accept(self, p: float) -> None:
         """Move to the proposed factors."""
         self.factors, self.work = self.work, self.factors
 
-    def correct(self, lines: slice, p: float, share: float) -> float:
-        target = sweeps.row_target(p, *self.counts)
-        target = target if lines is self.rows else 1.0 / target
+    def correct(self, lines: slice, p: float, target: float) -> float:
+        """``propose`` for the rows or the columns alone."""
         return sweeps.correct(
-            self.work[lines], self.factors[lines], self.active[lines], p, target, share
+            self.work[lines], self.factors[lines], self.active[lines], p, target, self.share
         )
 
     def run(self, schedule: Schedule, tol: float) -> tuple[Array, bool]:
@@ -72,6 +75,7 @@ class Ruiz:
         return np.array(history), converged
 
     def solve(self, method: str, schedule: Schedule, tol: float) -> Scaling:
+        """``run``, with the result under the name ``method``."""
         history, converged = self.run(schedule, tol)
         row, col = self.factors[self.rows], self.factors[self.cols]
         col = col.copy() if self.symmetric else col
@@ -81,21 +85,15 @@ class Ruiz:
 class Sinkhorn(Ruiz):
     """The iteration r_i ← r_i / ‖row i‖ and then, with the new r, c_j ← c_j / ‖column j‖."""
 
-    def propose(self, p: float) -> float:
-        return max(self.correct(self.rows, p, 1.0), self.correct(self.cols, p, 1.0))
+    share = 1.0
 
     def accept(self, p: float) -> None:
         row, col = self.work[self.rows], self.factors[self.cols]
         sweeps.column_sums(self.A, p, row, col, self.work[self.cols])
-        self.correct(self.cols, p, 1.0)
+        self.correct(self.cols, p, 1.0 / sweeps.row_target(p, *self.counts))
         super().accept(p)
 
 
 def ruiz(A: Csc, schedule: Schedule, tol: float, symmetric: bool) -> Scaling:
     """Ruiz's scaling. ``symmetric`` promises that ``|A|`` is, and halves the work."""
     return Ruiz(A, symmetric).solve("ruiz", schedule, tol)
-
-
-def sinkhorn(A: Csc, schedule: Schedule, tol: float) -> Scaling:
-    """Sinkhorn and Knopp's scaling, rows first."""
-    return Sinkhorn(A).solve("sinkhorn", schedule, tol)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
-from sparsebook.matching.entries import real_valued
+from sparsebook.matching.entries import bipartite, real_valued
 
 
 def symmetric_form(A: Csc, symmetric: bool) -> Csc:
@@ -15,15 +15,7 @@ def symmetric_form(A: Csc, symmetric: bool) -> Csc:
     if not A.val.all():
         kept = A.val > 0
         A = Csc(A.shape, np.append(0, np.cumsum(kept))[A.ptr], A.idx[kept], A.val[kept])
-    if symmetric:
-        return A
-    (m, n), by_rows = A.shape, A.transpose()
-    return Csc(
-        (m + n, m + n),
-        np.concatenate([by_rows.ptr, A.nnz + A.ptr[1:]]),
-        np.concatenate([by_rows.idx + np.int32(m), A.idx]),
-        np.concatenate([by_rows.val, A.val]),
-    )
+    return A if symmetric else bipartite(A)
 
 
 def split(x: Array, shape: tuple[int, int]) -> tuple[Array, Array]:
