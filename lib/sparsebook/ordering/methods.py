@@ -105,7 +105,7 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
 
 def _named(graph: Graph, method: str) -> EliminationTree:
     if method == "metis":
-        return elimination_tree(graph, metis(graph))
+        return metis(graph)
     if method == "dissection":
         return quick_dissection(graph)
     if method == "spectral":
@@ -125,7 +125,7 @@ def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
     pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
     trees["dissection"] = quick_dissection(graph, pieces)
     if min(flops, trees["dissection"].flops) > _REPAYS_METIS * size:
-        trees["metis"] = _named(graph, "metis")
+        trees["metis"] = metis(graph)
     best = min(trees, key=lambda method: trees[method].flops)
     listed = ", ".join(f"{method} {tree.flops:.1e}" for method, tree in trees.items())
     return trees[best], best, f"it has the fewest flops ({listed})"
