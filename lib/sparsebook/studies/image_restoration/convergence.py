@@ -1,7 +1,6 @@
 """Iteration counts and times of the serial methods: Table 6.6, and the methods side by side."""
 
 import itertools
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -31,7 +30,6 @@ _PARTS = (4, 8, 16, 24)
 _BSCM: _Run = (None, 1)
 _MODELS = {"block": "block", "cyclic": "cyclic", "hypergraph": "rowwise"}
 _METHODS = ("kaczmarz", "cimmino", "bscm", "sscm", "yang-murty", "pscm", "auto")
-_PARTITIONER = threading.Lock()
 
 
 def iterations(
@@ -39,8 +37,7 @@ def iterations(
 ) -> float:
     """The steps of PSCM with a model's row blocks, or else of BSCM; NaN if they find no point."""
     problem = thesis_problem(kind, shape, tolerance)
-    with _PARTITIONER:
-        blocks = distribute(problem.H, parts, model, seed=seed).blocks if model else 1
+    blocks = distribute(problem.H, parts, model, seed=seed).blocks if model else 1
     result = solve(problem, "pscm" if model else "bscm", blocks=blocks, max_iter=250_000)
     return result.iterations if result.converged else np.nan
 
