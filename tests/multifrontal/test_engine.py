@@ -6,10 +6,12 @@ import scipy.sparse as sp
 from multifrontal.problems import MAKERS, assert_reproduces, backward_error, grid_problem
 
 import sparsebook as sb
-from sparsebook.core import blas
+from sparsebook.core import blas, pages
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.jit import COMPILED
-from sparsebook.multifrontal import engine, limits, schedule, storage, triangle
+from sparsebook.core.threads import single_threaded
+from sparsebook.multifrontal import engine, limits, methods, schedule, storage, triangle
+from sparsebook.multifrontal.analysis import symbolic
 from sparsebook.multifrontal.dense import blocks, cholesky, team
 from sparsebook.multifrontal.subforest import Subforest
 
@@ -20,7 +22,10 @@ def miniature(monkeypatch):
     sizes = {
         schedule: {"_WORTH_A_THREAD": 1, "_WORTH_A_TASK": 1, "_LARGE_UPDATE": 8},
         storage: {"_SMALLEST": 1},
-        limits: {"_MAPPED": 16, "_ALWAYS_AVAILABLE": 0},
+        limits: {"_ALWAYS_AVAILABLE": 0},
+        pages: {"_HUGE": 256},
+        symbolic: {"LARGE": 0},
+        methods: {"LARGE": 0},
         engine: {"_PAUSE": 500.0},
     }
     if not COMPILED:  # compiled code has its constants built in
@@ -116,7 +121,8 @@ def test_subforest_leaves_the_schur_complement():
     update = part.pop_update(root)[: len(rows) ** 2].reshape(len(rows), -1, order="F")
     expected = -border @ np.linalg.solve(block, border.T)
     np.testing.assert_allclose(np.tril(update), np.tril(expected), atol=1e-14)
-    assert part.log_determinant == pytest.approx(np.linalg.slogdet(block)[1])
+    np.testing.assert_allclose(part.pivots[own], np.diag(np.linalg.cholesky(block)) ** 2)
+    assert not np.delete(part.pivots, own).any()
     x = np.ones((25, 1))
     part.forward(x)
     np.testing.assert_allclose(x[rows], 1 - border @ np.linalg.solve(block, np.ones((len(own), 1))))
@@ -125,8 +131,8 @@ def test_subforest_leaves_the_schur_complement():
 def test_blas_routines_work_at_an_offset():
     B = np.random.default_rng(0).standard_normal((4, 3))
     store, product = np.r_[9.0, B.ravel(order="F")], np.zeros(9)
-    blas.syrk(blas.LOWER, blas.TRANSPOSED, 3, 4, 1.0, blas.at(store, 1), 4, 0.0, product, 3)
-    with blas.single_threaded(), blas.single_threaded():
+    blas.syrk(blas.LOWER, blas.TRANSPOSED, 3, 4, 1.0, store[1:], 4, 0.0, product, 3)
+    with single_threaded(), single_threaded():
         assert blas.potrf(blas.LOWER, 3, product, 3) == 0
     np.testing.assert_allclose(product.reshape(3, 3).T, np.linalg.cholesky(B.T @ B))
     assert blas.potrf(blas.LOWER, 2, np.array([1.0, 2.0, 2.0, 1.0]), 2) == 2

@@ -6,67 +6,17 @@ Kernels reach the routines by symbol name, since an address could not be cached.
 """
 
 import ctypes
-import functools
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import get_cython_function_address, lower_builtin
+from numba.extending import get_cython_function_address
 
-from sparsebook.core.csc import Array
+from sparsebook.core.native import first_entry, native
 
 PLAIN, TRANSPOSED = ord("N"), ord("T")
-LEFT, RIGHT = ord("L"), ord("R")
-LOWER, UPPER = ord("L"), ord("U")
-UNIT, NON_UNIT = ord("U"), ord("N")
-
-Emitter = Callable[[Any, Any, Any, Any], Any]
-
-
-def native(result: Any, emit: Emitter) -> Callable[[Callable[..., Any]], Any]:
-    """Give a Python function a second body, which ``emit`` writes straight into its callers.
-
-    ``result`` is the numba type returned, or a function of the argument types that gives it.
-    Unlike an overload, this compiles nothing of its own.
-    """
-
-    def register(function: Callable[..., Any]) -> Any:
-        class Template(AbstractTemplate):
-            key = function
-
-            def generic(self, args: Any, keywords: Any) -> Any:
-                args = [types.unliteral(arg) for arg in args]
-                return (result if isinstance(result, types.Type) else result(*args))(*args)
-
-        infer_global(function, types.Function(Template))
-        lower_builtin(function, types.VarArg(types.Any))(emit)
-        return function
-
-    return register
-
-
-def first_entry(context: Any, builder: Any, kind: Any, value: Any) -> Any:
-    """The LLVM pointer of an array or of a pointer."""
-    if isinstance(kind, types.Array):
-        return context.make_array(kind)(context, builder, value).data
-    return value
-
-
-def _emit_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    offset = context.cast(builder, args[1], signature.args[1], types.intp)
-    start = first_entry(context, builder, signature.args[0], args[0])
-    return builder.gep(start, [offset], inbounds=True)
-
-
-@native(lambda array, offset: types.CPointer(array.dtype), _emit_at)
-def at(array: Array, offset: int) -> Array:
-    """``array[offset:]``. In a kernel it is a bare pointer, which does not keep the array alive."""
-    return array[offset:]
+RIGHT, LOWER, NON_UNIT = ord("R"), ord("L"), ord("N")
 
 
 def _bind(library: str, name: str, layout: str) -> Any:
@@ -121,36 +71,3 @@ the inverse on the right."""
 
 potrf = _bind("lapack", "dpotrf", "cimis")
 """``potrf(triangle, n, a, lda)``: A = L Lᵀ. Returns 0, or one more than the failing column."""
-
-
-class _ThreadLimit:
-    """Holds BLAS to one thread from the first entry until the last exit, whatever the thread."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limit = ExitStack()
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self._lock:
-            if self._holders == 0:
-                self._limit.enter_context(_libraries().limit(limits=1))
-            self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if self._holders == 0:
-                    self._limit.close()
-
-
-@functools.cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-single_threaded = _ThreadLimit()

@@ -23,6 +23,7 @@ import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from sparsebook.core.files import cache_directory, replacing
@@ -54,7 +55,6 @@ class KernelCache(NullCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         KernelCache.loads += 1
-        target_context.refresh()
         try:
             stored = self._path(sig, target_context.codegen()).read_bytes()
         except OSError:
@@ -63,6 +63,7 @@ class KernelCache(NullCache):
         if checksum != hashlib.sha256(payload).digest():
             _announce_compilation()
             return None
+        rtsys.initialize(target_context)  # the rest of numba's start-up serves only the compiler
         return CompileResult._rebuild(target_context, *pickle.loads(payload))
 
     def save_overload(self, sig: Any, cres: Any) -> None:

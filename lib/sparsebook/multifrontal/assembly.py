@@ -7,11 +7,14 @@ the packed update of order u, the labels of d delayed variables, and their (d + 
 
 import numpy as np
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.blocks import PACKED, packed_column, packed_size
-from sparsebook.multifrontal.dense.vectors import copy
+from sparsebook.multifrontal.dense.vectors import copy, prefetch
+from sparsebook.multifrontal.layout import Columns, Private, Tree
+
+_AHEAD = 6  # columns
 
 
 @inner
@@ -20,34 +23,41 @@ def contribution_size(u: int, delayed: int) -> int:
     return packed_size(u, u) + delayed * (1 + delayed + u)
 
 
-@inner
+@inner(allocates=False, inline=True)
 def add_entries(
-    front: Array,
-    ld: int,
-    pivots: int,
-    rows: Array,
-    order: int,
-    places: Array,
-    permutation: Array,
-    position: Array,
-    ptr: Array,
-    idx: Array,
-    val: Array,
+    front: Array, ld: int, s: int, tree: Tree, matrix: Columns, private: Private
 ) -> bool:
-    """Put the matrix's entries in the first columns. False if one has no row among ``rows``."""
+    """Put the matrix's entries in the pivot columns of node s. False if one has no row there.
+
+    A column's places are found in a pass of their own, with no branch and no store to wait for.
+    Entries above the diagonal land on it, and are overwritten.
+    """
+    ptr, idx, val = matrix
+    places, targets, permutation = private.places, private.targets, tree.permutation
+    rows, order = at(tree.rows, tree.row_ptr[s]), tree.row_ptr[s + 1] - tree.row_ptr[s]
     for i in range(order):
         places[rows[i]] = i
-    for c in range(pivots):
+    last, strays = len(permutation) - 1, False
+    for c in range(tree.first[s + 1] - tree.first[s]):
         own, column = rows[c], at(front, packed_column(order, c) if ld == PACKED else c * ld)
-        j = permutation[own]
-        for p in range(ptr[j], ptr[j + 1]):
-            row = position[idx[p]]
-            if row >= own:
-                i = places[row]
-                if i >= order or rows[i] != row:
-                    return False
-                column[i] = val[p]
-    return True
+        # Columns are met in pivot order, which the processor cannot foresee.
+        prefetch(ptr, permutation[min(own + 2 * _AHEAD, last)])
+        coming = permutation[min(own + _AHEAD, last)]
+        for p in (ptr[coming], ptr[coming + 1] - 1):
+            prefetch(idx, p)
+            prefetch(val, p)
+        start, stop, diagonal = ptr[permutation[own]], ptr[permutation[own] + 1], -1
+        for p in range(start, stop):
+            row = tree.position[idx[p]]
+            diagonal = p if row == own else diagonal
+            row = max(row, own)
+            i = min(places[row], order - 1)
+            targets[p - start] = i
+            strays |= rows[i] != row
+        for p in range(start, stop):
+            column[targets[p - start]] = val[p]
+        column[c] = val[diagonal] if diagonal >= 0 else 0.0
+    return not strays
 
 
 @inner

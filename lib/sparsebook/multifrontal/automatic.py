@@ -91,14 +91,12 @@ def solve(
     >>> sb.solve([[3.0, 1.0], [0.0, 2.0]], [5.0, 4.0]).round(12)
     array([1., 2.])
     """
-    limits: Any = {"threads": threads, "memory_limit": memory_limit, "flop_limit": flop_limit}
-    return solve_with_factor(A, b, ordering=ordering, **limits)[0]
+    return solve_with_factor(A, b, ordering, threads, memory_limit, flop_limit)[0]
 
 
 def solve_with_factor(
     A: MatrixLike,
     b: Any,
-    *,
     ordering: Any = "auto",
     threads: int | None = None,
     memory_limit: float | None = None,

@@ -8,9 +8,9 @@ import scipy.sparse as sp
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.engine import Engine
+from sparsebook.multifrontal.layout import DELAYED
 from sparsebook.multifrontal.pivots import Pivots
 from sparsebook.multifrontal.triangle import Triangle, pivoted_triangle, unpivoted_triangle
-from sparsebook.ordering.graph import inverse
 from sparsebook.scaling.result import Scaling
 
 
@@ -60,7 +60,9 @@ class Side:
 
     def unpermuted(self, y: Array) -> Array:
         """Pᵀ y."""
-        return y.take(inverse(self.order), axis=0)
+        x = np.empty_like(y)
+        x[self.order] = y
+        return x
 
     def factors(self) -> Array:
         """The scale in the matrix's own order."""
@@ -71,7 +73,7 @@ class Decomposition:
     """What an engine computed. ``matched_rows`` is the row permutation made before it ran."""
 
     def __init__(self, engine: Engine, scaling: Scaling | None, matched_rows: Array | None) -> None:
-        analysis, numbers = engine.analysis, engine.pivots.reshape(-1, 2)
+        analysis = engine.analysis
         self._has_middle = engine.kind == "ldlt"  # the other kinds keep their pivots in a triangle
         sides = []
         for side in range(engine.sides):
@@ -85,11 +87,13 @@ class Decomposition:
                 order = matched_rows[order]
             scale = None if scaling is None else (scaling.row, scaling.col)[side][order]
             sides.append(Side(triangle, order, scale))
-        if engine.has_pivoting:
-            numbers = numbers.take(labels, axis=0)
         self.lower, self.upper = sides[0], sides[-1]
-        self.pivots = Pivots(numbers[:, 0].copy(), numbers[:, 1] if self._has_middle else None)
-        self.perturbed = int(np.count_nonzero(numbers[:, 1])) if engine.kind == "lu" else 0
+        diagonal, extra = engine.pivots, np.empty(0)
+        if engine.has_pivoting:
+            diagonal, extra = (engine.pivots[start::2].take(labels) for start in (0, 1))
+        self.pivots = Pivots(diagonal, extra if self._has_middle else None)
+        self.delayed = int(engine.fronts[:, DELAYED].sum())
+        self.perturbed = 0 if self._has_middle else int(np.count_nonzero(extra))
 
     def substitute(self, b: Array, transposed: bool = False) -> Array:
         """A⁻¹ b or A⁻ᵀ b, for a block of columns."""

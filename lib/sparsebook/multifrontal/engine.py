@@ -3,20 +3,19 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 from contextlib import nullcontext
 
 import numpy as np
 
-from sparsebook.core.blas import single_threaded
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.core.jit import COMPILED
+from sparsebook.core.threads import in_threads, single_threaded
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.dense.addresses import address_table
-from sparsebook.multifrontal.dense.team import BOARD_LENGTH, assist
+from sparsebook.multifrontal.dense.team import BOARD_LENGTH, assist, dismiss
 from sparsebook.multifrontal.limits import Budget
 from sparsebook.multifrontal.schedule import Schedule
 from sparsebook.multifrontal.storage import Storage, Workspace
@@ -57,7 +56,7 @@ class Engine:
         self.sides, self.has_pivoting = len(matrices), kind != "cholesky"
         self.storage = Storage(analysis, self.sides, self.has_pivoting, budget)
         self.arrays, self.fronts = self.storage.arrays, self.storage.fronts
-        self.pivots = np.zeros(2 * analysis.n)
+        self.pivots = np.zeros((2 if self.has_pivoting else 1) * analysis.n)
         self.shared = layout.Shared(self.fronts, address_table(analysis.nodes), self.pivots)
         self._problem = (
             threshold,
@@ -99,9 +98,10 @@ class Engine:
                     self.storage.discard_read(nodes[-1])
             finally:
                 self._stopped = True
+                dismiss(boards)
 
         with single_threaded() if self.analysis.padded_flops > _NO_BLAS else nullcontext():
-            _in_threads(work, schedule.threads)
+            in_threads(work, schedule.threads)
 
     def _run_task(self, nodes: Array, space: Workspace) -> None:
         space.open(nodes)
@@ -136,14 +136,3 @@ class Engine:
         return SingularMatrixError(
             f"A is singular, or its elimination overflows: column {permutation[label]} has no pivot"
         )
-
-
-def _in_threads(work: Callable[[int], None], threads: int) -> None:
-    """``work(0)`` here and the rest in threads of their own, whose errors are raised here."""
-    if threads == 1:
-        return work(0)
-    with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(work, thread) for thread in range(1, threads)]
-        work(0)
-        for helper in helpers:
-            helper.result()

@@ -14,12 +14,12 @@ from sparsebook.core.errors import AccuracyWarning, InputError, SingularMatrixEr
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.condition import condition_number
 from sparsebook.multifrontal.decomposition import Decomposition, Factors
-from sparsebook.multifrontal.entries import magnitude
 from sparsebook.multifrontal.preparation import equilibration
 from sparsebook.multifrontal.refinement import (
-    ACCURATE,
+    SINGULAR,
     Solution,
     backward_errors,
+    concern,
     refined,
     step_limit,
 )
@@ -32,8 +32,6 @@ if TYPE_CHECKING:
 
     from sparsebook.matching.result import Matching
 
-_SINGULAR = 1e15  # a condition number that leaves no digit
-_SUSPECT = 1e-9  # a relative pivot, or ‖b‖ / (‖A‖ ‖x‖), that calls for a condition estimate
 _CONSISTENT = 1e-8  # the relative residual up to which a singular system counts as solved
 
 
@@ -206,14 +204,14 @@ class Factor:
         if self.kind != "cholesky":
             return pivots.smallest() / (self._largest_entry or 1.0)
         diagonal = self._system.survey.diagonal[self._parts.upper.order]
-        return float((pivots.diagonal / diagonal).min(initial=1.0))
+        return float(np.divide(pivots.diagonal, diagonal, out=diagonal).min(initial=1.0))
 
     @cached_property
     def _intrinsic_condition(self) -> float:
         """The condition number, unless it is huge only because A is badly scaled."""
         estimate, matrix = self.condition(), self._system.matrix
         for scaling in (self.scaling, None):
-            if estimate >= _SINGULAR:
+            if estimate >= SINGULAR:
                 scaling = scaling or equilibration(matrix, symmetric=False)
                 scaled = condition_number(matrix, self._parts, scaling.row, scaling.col)
                 estimate = min(estimate, scaled)
@@ -225,31 +223,21 @@ def vouched(
 ) -> Array:
     """The solution's x, with a warning or an error for whatever speaks against it."""
     x, error, system = solution.x, solution.backward_error, factor._system
-    if error == np.inf:
-        raise SingularMatrixError("A is singular to working precision: the solution overflows")
-    concern = None
-    if factor.rank < system.n:
+    if factor.rank < system.n and error < np.inf:
         singular = f"A is singular (numerical rank {factor.rank} of {system.n})"
         residuals = np.abs(b - system.multiply(x, transposed)).max(axis=0)
         if (residuals > _CONSISTENT * np.abs(b).max(axis=0)).any():
             raise SingularMatrixError(
                 f"{singular}, and b is not in its range (backward error {error:.1e})"
             )
-        concern = f"{singular}, so x is one of many solutions"
-    elif error > ACCURATE:
-        concern = f"x is still inaccurate after {solution.steps} steps of refinement"
-    elif (
-        factor._smallest_pivot < _SUSPECT
-        or magnitude(b) < _SUSPECT * system.norm(transposed) * magnitude(x)
-    ) and factor._intrinsic_condition >= _SINGULAR:
-        concern = (
-            f"A is singular to working precision (condition number about "
-            f"{factor._intrinsic_condition:.0e}), so x may have no correct digit"
+        message: str | None = (
+            f"{singular}, so x is one of many solutions; its backward error is {error:.1e}"
         )
-    if concern:
-        warnings.warn(
-            f"{concern}; its backward error is {error:.1e}", AccuracyWarning, stacklevel=stacklevel
-        )
+    else:
+        norm, pivot = system.norm(transposed), factor._smallest_pivot
+        message = concern(solution, b, norm, pivot, lambda: factor._intrinsic_condition)
+    if message:
+        warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
     return x
 
 

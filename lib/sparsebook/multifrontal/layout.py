@@ -50,7 +50,7 @@ class Shared(NamedTuple):
 
     fronts: Array
     contributions: Array  # the address of each front's contribution
-    pivots: Array  # two numbers for each variable
+    pivots: Array  # a number for each variable, or two if there is pivoting
 
 
 class Private(NamedTuple):
@@ -59,4 +59,5 @@ class Private(NamedTuple):
     arenas: Array
     bases: Array  # the address of each arena
     places: Array  # the place of each variable in the current front
+    targets: Array  # the place of each entry of the current column
     board: Array

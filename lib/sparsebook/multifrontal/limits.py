@@ -1,18 +1,14 @@
 """The memory and work that one factorization may use."""
 
 import math
-import mmap
 import threading
-from contextlib import suppress
 
-import numpy as np
-
+from sparsebook.core import pages
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import LimitError
 from sparsebook.core.machine import available_memory
 
 _ALWAYS_AVAILABLE = 1 << 26  # bytes that are not worth asking the system about
-_MAPPED = 1 << 17  # entries
 _ADVICE = "another ordering, or a scaling that delays fewer pivots, may need less"
 
 
@@ -40,8 +36,7 @@ class Budget:
             self._held += size
         try:
             # malloc would keep freed workspace, which counts beside a large factor.
-            is_large = is_workspace and size >= _MAPPED and 8 * self._held > _ALWAYS_AVAILABLE
-            return _mapped(size) if is_large and hasattr(mmap, "MAP_PRIVATE") else np.empty(size)
+            return pages.empty(size, mapped=is_workspace and 8 * self._held > _ALWAYS_AVAILABLE)
         except (MemoryError, OSError):
             raise LimitError(f"the system refused {_in_units(8 * size)}; {_ADVICE}") from None
 
@@ -79,14 +74,6 @@ class Budget:
                 f"memory, and memory_limit is {_in_units(self._memory_limit)}; {_ADVICE}"
             )
         return room
-
-
-def _mapped(size: int) -> Array:
-    """An array whose pages go back to the system when it is dropped."""
-    pages = mmap.mmap(-1, 8 * size, flags=mmap.MAP_PRIVATE)
-    with suppress(AttributeError, OSError):  # huge pages are an optional part of Linux
-        pages.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(pages)
 
 
 def _in_units(size: float) -> str:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsebook.core import pages
 from sparsebook.core.checks import as_choice, as_number, as_threads
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError, LimitError
-from sparsebook.multifrontal import layout
-from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis, analyse
 from sparsebook.multifrontal.decomposition import Decomposition
 from sparsebook.multifrontal.engine import Engine
 from sparsebook.multifrontal.entries import magnitude, scaled
@@ -121,6 +121,9 @@ class Method:
         )
         engine.run(schedule)
         parts = Decomposition(engine, prepared.scaling, prepared.matched_rows)
+        del engine
+        if analysis.factor_entries > LARGE:
+            pages.release()
         system.detach()
         words = [self.why, *prepared.words, analysis.reason.rstrip(".")]
         return Factor(
@@ -129,7 +132,7 @@ class Method:
             analysis,
             prepared.scaling,
             prepared.matching,
-            _stats(engine, parts, schedule.threads, system, started),
+            _stats(parts, sides, budget.flops, schedule.threads, system, started),
             system,
             parts,
             prepared.largest,
@@ -240,17 +243,17 @@ def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
 
 
 def _stats(
-    engine: Engine, parts: Decomposition, threads: int, system: System, started: float
+    parts: Decomposition, sides: int, flops: float, threads: int, system: System, started: float
 ) -> Stats:
-    triangle, sides = parts.lower.triangle, engine.sides
+    triangle = parts.lower.triangle
     return Stats(
-        factor_entries=sides * triangle.entries - (sides - 1) * engine.analysis.n,
-        flops=engine.budget.flops,
-        delayed_pivots=int(engine.fronts[:, layout.DELAYED].sum()) if engine.has_pivoting else 0,
+        factor_entries=sides * triangle.entries - (sides - 1) * system.n,
+        flops=flops,
+        delayed_pivots=parts.delayed,
         two_by_two_pivots=len(parts.pivots.pairs),
         perturbed_pivots=parts.perturbed,
         largest_front=triangle.tallest,
-        factor_bytes=sum(array.nbytes for array in engine.arrays),
+        factor_bytes=sum(array.nbytes for array in triangle.arrays),
         threads=threads,
         scaling_seconds=started - system.started - system.analysis_seconds,
         analysis_seconds=system.analysis_seconds,

@@ -1,4 +1,4 @@
-"""Iterative refinement in working precision."""
+"""Iterative refinement in working precision, and the judgement of its result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,11 +7,15 @@ import numpy as np
 
 from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array
+from sparsebook.core.errors import SingularMatrixError
 from sparsebook.core.jit import kernel
+from sparsebook.multifrontal.entries import magnitude
 
 ROUNDING = 4 * np.finfo(float).eps
 STEPS = 10
 ACCURATE = 1e-14  # the backward error above which a solve warns
+SINGULAR = 1e15  # a condition number that leaves no digit
+_SUSPECT = 1e-9  # a relative pivot, or ‖b‖ / (‖A‖ ‖x‖), that calls for a condition estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,13 +44,7 @@ def step_limit(refine: bool | int) -> int:
 def backward_errors(residual: Array, x: Array, b: Array, norm: float) -> Array:
     """The normwise backward error of each column; infinite where anything is not finite."""
     sizes = np.zeros((b.shape[1], 4))
-    _measure(
-        np.ascontiguousarray(residual),
-        np.ascontiguousarray(x),
-        np.ascontiguousarray(b),
-        norm,
-        sizes,
-    )
+    _measure(*map(np.ascontiguousarray, (residual, x, b)), norm, sizes)
     return sizes[:, 3]
 
 
@@ -59,26 +57,43 @@ def refined(
 ) -> Solution:
     """x += substitute(b - A x), for as long as that halves a backward error above rounding.
 
-    Both functions take blocks of columns, and ``norm`` is ‖A‖∞. A step that harms is not kept.
+    Both functions make new blocks of columns. ``norm`` is ‖A‖∞. A step that harms is not kept.
     """
     block = b[:, None] if b.ndim == 1 else b
     with np.errstate(all="ignore"):
         x = substitute(block)
-        residual = block - multiply(x)
+        residual = multiply(x)
+        np.subtract(block, residual, out=residual)
         errors = backward_errors(residual, x, block, norm)
         active, step = ((errors > ROUNDING) & (errors < np.inf)).nonzero()[0], 0
         while len(active) and step < steps:
             step += 1
             trial = x[:, active] + substitute(np.ascontiguousarray(residual[:, active]))
             residual[:, active] = block[:, active] - multiply(trial)
-            old, new = (
-                errors[active],
-                backward_errors(residual[:, active], trial, block[:, active], norm),
-            )
+            new = backward_errors(residual[:, active], trial, block[:, active], norm)
+            old = errors[active]
             better = new < old
             x[:, active[better]], errors[active[better]] = trial[:, better], new[better]
             active = active[(new > ROUNDING) & (new <= old / 2)]
     return Solution(x.reshape(b.shape), max(errors.tolist(), default=0.0), step)
+
+
+def concern(
+    solution: Solution, b: Array, norm: float, smallest_pivot: float, condition: Callable[[], float]
+) -> str | None:
+    """The warning that a solution deserves, if any. ``condition`` is called only on suspicion."""
+    error = f"its backward error is {solution.backward_error:.1e}"
+    if solution.backward_error == np.inf:
+        raise SingularMatrixError("A is singular to working precision: the solution overflows")
+    if solution.backward_error > ACCURATE:
+        return f"x is still inaccurate after {solution.steps} steps of refinement; {error}"
+    is_suspect = smallest_pivot < _SUSPECT or magnitude(b) < _SUSPECT * norm * magnitude(solution.x)
+    if is_suspect and (estimate := condition()) >= SINGULAR:
+        return (
+            f"A is singular to working precision (condition number about {estimate:.0e}), "
+            f"so x may have no correct digit; {error}"
+        )
+    return None
 
 
 @kernel

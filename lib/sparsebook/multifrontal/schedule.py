@@ -49,7 +49,7 @@ def plan(analysis: Analysis, threads: int | None) -> Schedule:
 
         def makespan(cut: Array) -> float:
             loads = _deal(_groups(analysis, cut, weight, threads)[1], threads)[1]
-            return shared_cost @ cut + max(loads)
+            return shared_cost[cut].sum() + max(loads)  # not @, after which BLAS's threads spin
 
         grains = total / threads * np.array([1.0, 0.7, 0.45, 0.25, 0.1])
         is_top = min((is_top | (weight > grain) for grain in grains), key=makespan)

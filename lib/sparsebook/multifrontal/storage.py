@@ -97,8 +97,8 @@ class Workspace:
         self._arenas = np.zeros((ARENAS, 4), np.int64)
         self._arrays: list[list[Array]] = [[] for _ in range(ARENAS)]
         self._stack_guess = self._posted = 0
-        places = np.zeros(storage.analysis.n, np.int32)
-        self.tables = Private(self._arenas, address_table(ARENAS), places, board)
+        places, targets = np.zeros((2, storage.analysis.n), np.int32)
+        self.tables = Private(self._arenas, address_table(ARENAS), places, targets, board)
 
     def open(self, nodes: Array) -> None:
         """Begin a task."""

@@ -16,7 +16,8 @@ class Subforest:
     ``A`` is in the user's numbering. Only the columns of these nodes are read, and in them only
     the entries that are on or below the diagonal in pivot order. ``forward`` and ``backward``
     substitute in place, in a C-contiguous block of columns in pivot order. The first subtracts
-    from the rows of the nodes' ancestors, and the second reads those rows.
+    from the rows of the nodes' ancestors, and the second reads those rows. ``pivots`` are the
+    squares of L's diagonal in pivot order, and zero outside the subforest.
     """
 
     def __init__(self, A: Csc, analysis: Analysis, nodes: Array) -> None:
@@ -28,7 +29,7 @@ class Subforest:
         self._updates = {s: engine.storage.contribution(starts[s]) for s in roots.tolist()}
         triangle = unpivoted_triangle(engine, nodes)
         self.forward, self.backward = triangle.forward, triangle.backward
-        self.entries, self.flops = triangle.entries, engine.budget.flops
+        self.entries, self.pivots = triangle.entries, engine.pivots
         self.log_determinant = float(np.log(engine.pivots[engine.pivots > 0]).sum())
 
     def pop_update(self, root: int) -> Array:

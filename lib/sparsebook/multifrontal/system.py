@@ -5,6 +5,7 @@ from time import perf_counter
 
 import numpy as np
 
+from sparsebook.core import pages
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
@@ -29,7 +30,7 @@ class System:
         if self._is_detached:
             return
         given, self._is_detached = self.stored, True
-        self.stored = Csc(given.shape, given.ptr.copy(), given.idx.copy(), given.val.copy())
+        self.stored = Csc(given.shape, *map(pages.copy, (given.ptr, given.idx, given.val)))
         if self.matrix is given:
             self.matrix = self.stored
         vars(self).pop("symmetry", None)
@@ -41,9 +42,7 @@ class System:
     @cached_property
     def symmetry(self) -> tuple[Csc | None, int, int]:
         """See ``entries.symmetrized``."""
-        if self.matrix.is_symmetric():
-            return self.matrix, -1, -1
-        return symmetrized(self.matrix, self.survey.diagonal)
+        return symmetrized(self.matrix)
 
     def symmetric_matrix(self, caller: str) -> Csc:
         """The matrix, exactly symmetric, or an error that says how to proceed."""
@@ -51,17 +50,7 @@ class System:
         if matrix is not None:
             return matrix
         offsets = self.matrix.idx - self.matrix.columns()
-        if offsets.min() >= 0 or offsets.max() <= 0:
-            raise InputError(
-                f"{caller} needs both triangles of a symmetric matrix, but A holds only the "
-                f"{'lower' if offsets.min() >= 0 else 'upper'} one; pass "
-                "A + A.T - scipy.sparse.diags_array(A.diagonal()), or use lu if A is triangular"
-            )
-        A = self.matrix.to_scipy()
-        raise InputError(
-            f"{caller} needs a symmetric matrix, but A[{i}, {j}] = {A[i, j]} and "
-            f"A[{j}, {i}] = {A[j, i]}; use lu, or pass (A + A.T) / 2"
-        )
+        raise not_symmetric(caller, self.matrix, i, j, offsets.max() > 0, offsets.min() < 0)
 
     def multiply(self, x: Array, transposed: bool = False) -> Array:
         """A x or Aᵀ x."""
@@ -70,6 +59,21 @@ class System:
     def norm(self, transposed: bool = False) -> float:
         """‖A‖∞ or ‖Aᵀ‖∞."""
         return self.survey.one_norm if transposed else self.survey.infinity_norm
+
+
+def not_symmetric(caller: str, A: Csc, i: int, j: int, below: bool, above: bool) -> InputError:
+    """The error for aᵢⱼ ≠ aⱼᵢ, in a matrix with entries ``below`` or ``above`` its diagonal."""
+    if not (below and above):
+        return InputError(
+            f"{caller} needs both triangles of a symmetric matrix, but A holds only the "
+            f"{'lower' if below else 'upper'} one; pass "
+            "A + A.T - scipy.sparse.diags_array(A.diagonal()), or use lu if A is triangular"
+        )
+    entries = A.to_scipy()
+    return InputError(
+        f"{caller} needs a symmetric matrix, but A[{i}, {j}] = {entries[i, j]} and "
+        f"A[{j}, {i}] = {entries[j, i]}; use lu, or pass (A + A.T) / 2"
+    )
 
 
 def same_pattern(A: Csc, B: Csc) -> bool:

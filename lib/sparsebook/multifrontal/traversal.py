@@ -6,9 +6,9 @@ too small it says so and returns, and is called again for the same node.
 
 from typing import Any
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner, kernel
+from sparsebook.core.native import at
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.assembly import (
     add_delayed,
@@ -112,7 +112,7 @@ def _traversal(kind: str) -> Any:
             work, pivots = reals(bases[WORK]), at(shared.pivots, 0)
             out = at(reals(bases[lane]), arenas[lane, USED]) if u else lower
             if not has_pivoting:
-                p = eliminate_cholesky(lower, m, k, out, at(pivots, 2 * tree.first[s]), board)
+                p = eliminate_cholesky(lower, m, k, out, at(pivots, tree.first[s]), board)
             elif is_symmetric:
                 p = eliminate_ldlt(lower, work, m, k, k - own, threshold, tiny, pivots, board)
             else:
@@ -162,19 +162,11 @@ def _assemble(
     for c in range(shift, header):
         labels[c] = rows[c - shift]
     corner = at(labels, header + shift * (m + 1))
-    ptr, idx, val = at(matrix.ptr, 0), at(matrix.idx, 0), at(matrix.val, 0)
-    maps = at(private.places, 0), at(tree.permutation, 0), at(tree.position, 0)
-    if not add_entries(corner, ld, own, rows, m - shift, *maps, ptr, idx, val):
+    if not add_entries(corner, ld, s, tree, matrix, private):
         return False
     placed = 0
     for q in range(tree.child_ptr[s], tree.child_ptr[s + 1]):
-        child = tree.children[q]
-        start = tree.row_ptr[child] + tree.first[child + 1] - tree.first[child]
-        u, places = tree.row_ptr[child + 1] - start, at(tree.relative, start)
-        d, split = shared.fronts[child, DELAYED], 0
-        while split < u and places[split] < own:
-            split += 1
-        update = at(reals(shared.contributions[child]), side * contribution_size(u, d))
+        update, places, u, split, d = _update_of(tree.children[q], own, side, tree, shared)
         share(board, EXTEND, address(corner), ld, address(update), address(places), u, m, split, 0)
         if d:
             add_delayed(labels, m, k, placed, shift, at(update, packed_size(u, u)), d, u, places)
@@ -190,16 +182,27 @@ def _contribute(
     board, own = at(private.board, 0), tree.first[s + 1] - tree.first[s]
     for q in range(tree.child_ptr[s + 1] - 1, tree.child_ptr[s] - 1, -1):
         child = tree.children[q]
-        start = tree.row_ptr[child] + tree.first[child + 1] - tree.first[child]
-        u, places = tree.row_ptr[child + 1] - start, at(tree.relative, start)
-        d, split = shared.fronts[child, DELAYED], 0
-        while split < u and places[split] < own:
-            split += 1
-        update = address(at(reals(shared.contributions[child]), side * contribution_size(u, d)))
-        share(board, EXTEND, address(out), -own, update, address(places), u, order, u, split)
+        update, places, u, split, _ = _update_of(child, own, side, tree, shared)
+        c, a, b = address(out), address(update), address(places)
+        share(board, EXTEND, c, -own, a, b, u, order, u, split)
         lane = shared.fronts[child, LANE]
         if lane != OUTBOX:
             private.arenas[lane, USED] = shared.fronts[child, SLOT]
+
+
+@inner(allocates=False, inline=True)
+def _update_of(
+    child: int, own: int, side: int, tree: Tree, shared: Shared
+) -> tuple[Array, Array, int, int, int]:
+    """A child's update, its places in the parent, its order, how many of them are among the
+    parent's ``own`` pivots, and the number of delayed variables."""
+    start = tree.row_ptr[child] + tree.first[child + 1] - tree.first[child]
+    u, places = tree.row_ptr[child + 1] - start, at(tree.relative, start)
+    d, split = shared.fronts[child, DELAYED], 0
+    while split < u and places[split] < own:
+        split += 1
+    update = at(reals(shared.contributions[child]), side * contribution_size(u, d))
+    return update, places, u, split, d
 
 
 TRAVERSALS = {kind: _traversal(kind) for kind in ("cholesky", "ldlt", "lu")}

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsebook.core import blas
-from sparsebook.core.blas import at
+from sparsebook.core.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm, trsm
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
+from sparsebook.core.native import at
+from sparsebook.core.threads import single_threaded
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.dense.addresses import address_table, note_address, reals
 from sparsebook.multifrontal.dense.blocks import PANEL, packed_column
@@ -71,7 +72,7 @@ class Triangle:
         if count == 1:
             for_vector(self._blocks, x.reshape(-1), work)
         elif count > 1:
-            with blas.single_threaded():
+            with single_threaded():
                 for_block(self._blocks, x.reshape(-1), count, work)
 
 
@@ -182,19 +183,15 @@ def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
             work[j] = pivots[j] = (pivots[j] - known) / column[0]
 
 
-# A C-contiguous block of columns is its own transpose by columns, so L acts from the right.
-_RIGHT, _LOWER, _NON_UNIT = blas.RIGHT, blas.LOWER, blas.NON_UNIT
-_PLAIN, _TRANSPOSED = blas.PLAIN, blas.TRANSPOSED
-
-
 @kernel(allocates=False)
 def _forward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> None:
+    """A C-contiguous block is its own transpose by columns, so L acts from the right."""
     rows, table, bases = blocks
     for t in range(len(table)):
         k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
         block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, r * int(own[0]))
-        blas.trsm(_RIGHT, _LOWER, _TRANSPOSED, _NON_UNIT, r, k, 1.0, block, m, pivots, r)
-        blas.gemm(_PLAIN, _TRANSPOSED, r, m - k, k, 1.0, pivots, r, at(block, k), m, 0.0, work, r)
+        trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, r, k, 1.0, block, m, pivots, r)
+        gemm(PLAIN, TRANSPOSED, r, m - k, k, 1.0, pivots, r, at(block, k), m, 0.0, work, r)
         for i in range(m - k):
             add_multiple(at(x, r * int(own[k + i])), -1.0, at(work, r * i), r)
 
@@ -207,8 +204,8 @@ def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) ->
         block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, r * int(own[0]))
         for i in range(m - k):
             copy(at(work, r * i), at(x, r * int(own[k + i])), r)
-        blas.gemm(_PLAIN, _PLAIN, r, k, m - k, -1.0, work, r, at(block, k), m, 1.0, pivots, r)
-        blas.trsm(_RIGHT, _LOWER, _PLAIN, _NON_UNIT, r, k, 1.0, block, m, pivots, r)
+        gemm(PLAIN, PLAIN, r, k, m - k, -1.0, work, r, at(block, k), m, 1.0, pivots, r)
+        trsm(RIGHT, LOWER, PLAIN, NON_UNIT, r, k, 1.0, block, m, pivots, r)
 
 
 @kernel(allocates=False)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsebook.core.blas import single_threaded
 from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import AccuracyWarning, SingularMatrixError
+from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.numeric import RankFactor
 from sparsebook.distributed.cholesky.stats import Ledger, Stats, by_phase

@@ -4,9 +4,10 @@ from collections import deque
 from typing import Any
 
 from sparsebook.core import blas
-from sparsebook.core.blas import LOWER, PLAIN, TRANSPOSED, at
+from sparsebook.core.blas import LOWER, PLAIN, TRANSPOSED
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
+from sparsebook.core.native import at
 from sparsebook.distributed.cholesky import schedule
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.piece import Piece, zeros

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from sparsebook.core.blas import single_threaded
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.entries import gather_pattern, redistribute, symmetric_share
 from sparsebook.distributed.cholesky.factor import SpreadFactor
@@ -56,7 +56,7 @@ def cholesky_spmd(
     extend_add_cost : float
         The flops that the mapping charges for each entry of an extend-add.
     block_size : int, optional
-        Of the block-cyclic layout; by default from 16 to 128, as the largest front allows.
+        Of the block-cyclic layout; by default from 64 to 128, as the largest front allows.
 
     Returns
     -------

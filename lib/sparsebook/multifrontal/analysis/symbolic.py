@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from sparsebook.core import pages
 from sparsebook.core.checks import as_choice, as_matrix
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.analysis.rows import front_rows
 from sparsebook.multifrontal.analysis.supernodes import supernodes
 from sparsebook.ordering.graph import buckets, expand, inverse
-from sparsebook.ordering.methods import find_ordering
+from sparsebook.ordering.methods import Ordering, find_ordering
+
+LARGE = 10**7  # entries of a factor, beside which freed memory should not linger
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,7 +141,13 @@ def analyse(
     """
     matrix = as_matrix(A, square=True)
     relax = as_choice(relax, (True, False), "relax")
-    found = find_ordering(matrix, ordering, matching, "ordering")
+    analysis = _assembly_tree(find_ordering(matrix, ordering, matching, "ordering"), relax)
+    if analysis.factor_entries > LARGE:
+        pages.release()
+    return analysis
+
+
+def _assembly_tree(found: Ordering, relax: bool) -> Analysis:
     node, parent, subtree_start, pivots, updates, stack = supernodes(found.tree, relax)
     steps = buckets(node, len(parent))[1]
     vertices = found.tree.vertices[steps]

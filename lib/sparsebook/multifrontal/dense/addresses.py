@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numba.core import cgutils, types
 
-from sparsebook.core.blas import first_entry, native
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, kernel
+from sparsebook.core.native import first_entry, native
 
 _ATOMIC = threading.Lock()
 

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from sparsebook.core.blas import PLAIN, TRANSPOSED, at, gemm
+from sparsebook.core.blas import PLAIN, TRANSPOSED, gemm
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.addresses import indices, reals
 from sparsebook.multifrontal.dense.tiles import ASSIGN, SOLVE, SUBTRACT, WIDTH, strip
 from sparsebook.multifrontal.dense.vectors import add_four, clear

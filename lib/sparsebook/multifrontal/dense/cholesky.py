@@ -2,9 +2,9 @@
 
 import math
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.addresses import address
 from sparsebook.multifrontal.dense.blocks import (
     FIRST_PRODUCT,
@@ -27,7 +27,7 @@ def eliminate_cholesky(
 ) -> int:
     """Factor the k packed columns of ``front``, and set ``update`` to -L₂₁ L₂₁ᵀ.
 
-    Returns k, or the first pivot that is not positive. Pivot j is also put in ``pivots[2 * j]``.
+    Returns k, or the first pivot that is not positive. Pivot j is also put in ``pivots[j]``.
     """
     for left in range(0, k, PANEL):
         width, rows = min(PANEL, k - left), m - left
@@ -36,7 +36,7 @@ def eliminate_cholesky(
         if done < width:
             return left + done
         for j in range(width):
-            pivots[2 * (left + j)] = panel[j + j * rows] * panel[j + j * rows]
+            pivots[left + j] = panel[j + j * rows] * panel[j + j * rows]
         below, border = address(at(panel, width)), address(at(panel, k - left))
         if left + width < k:
             rest = address(at(panel, width * rows))

@@ -1,8 +1,8 @@
 """LDLᵀ elimination of a front, with 1 x 1 and 2 x 2 pivots that keep |L| <= 1 / threshold."""
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.addresses import address
 from sparsebook.multifrontal.dense.blocks import PRODUCT
 from sparsebook.multifrontal.dense.pivoting import (

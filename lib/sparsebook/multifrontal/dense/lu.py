@@ -1,8 +1,8 @@
 """LU elimination of a front in Crout's order, with threshold partial pivoting."""
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.addresses import address
 from sparsebook.multifrontal.dense.blocks import PRODUCT
 from sparsebook.multifrontal.dense.pivoting import (

@@ -6,9 +6,9 @@ columns. Pivots ``start`` to p form the open panel. Their update of the other ca
 off; a candidate is brought up to date in a work vector, so a failed one changes nothing.
 """
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.tiles import update_column
 from sparsebook.multifrontal.dense.vectors import copy, largest
 

@@ -7,14 +7,14 @@ that were taken, so a helper that is late or absent holds nobody up.
 
 from typing import Any
 
-from sparsebook.core.blas import at
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, inner, kernel
+from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.addresses import atomic_add, atomic_load, atomic_store
 from sparsebook.multifrontal.dense.blocks import EXTEND, FIRST_PRODUCT, chunk_count, perform
 
 BOARD_LENGTH = 32  # boards do not share cache lines
-_UNTAKEN, _FINISHED, _CHUNKS, _JOB = range(4)
+_UNTAKEN, _FINISHED, _CHUNKS, _DISMISSED, _JOB = range(5)
 _WORTH_SHARING = 1 << 19  # multiply-adds
 _PATIENCE = 400_000 if COMPILED else 10  # looks at a board before a helper goes to sleep
 _SHIFT = 256  # chunks before a helper returns to Python
@@ -58,11 +58,18 @@ def _take(board: Array) -> bool:
 
 @kernel
 def assist(boards: Array) -> bool:
-    """Take chunks from all boards for a while. False if the work ran out."""
+    """Take chunks from all boards for a while. False if the work ran out, and more may come."""
     idle = taken = 0
     while idle < _PATIENCE and taken < _SHIFT:
+        if atomic_load(at(boards, 0), _DISMISSED):
+            return True
         for start in range(0, len(boards), BOARD_LENGTH):
             idle += 1
             if _take(at(boards, start)):
                 idle, taken = 0, taken + 1
     return taken >= _SHIFT
+
+
+def dismiss(boards: Array) -> None:
+    """Send the helpers back to Python."""
+    boards[_DISMISSED] = 1

@@ -6,8 +6,8 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from sparsebook.core.blas import native
 from sparsebook.core.csc import Array
+from sparsebook.core.native import native
 from sparsebook.multifrontal.dense.vectors import INDEX, Lanes, loop, routine
 
 WIDTH = 4
@@ -26,43 +26,54 @@ class _Strip:
         last = builder.sub(columns, INDEX(1))
         self.columns = [self.lanes.call("smin.i64", INDEX, INDEX(j), last) for j in range(width)]
 
-    def cover(self, rows: Any, vectors: int) -> None:
-        """Tiles of ``vectors`` vectors a column, and then masked tiles of two."""
-        builder, height = self.builder, 4 * vectors
-        whole = builder.sub(rows, builder.urem(rows, INDEX(height)))
-        with loop(builder, INDEX(0), whole, height) as top:
-            self._tile(top, [None] * vectors)
-        with loop(builder, whole, rows, 8) as top:
-            left = builder.sub(rows, top)
-            self._tile(top, [self.lanes.mask(builder.sub(left, INDEX(i))) for i in (0, 4)])
+    def cover(self, rows: Any, *heights: int) -> None:
+        """Tiles of each of these heights in turn, which end with 12 and 8.
 
-    def _tile(self, top: Any, masks: list[Any]) -> None:
+        A masked store is slow, so the last vector moves up to end with the rows. It may overlap
+        only its own tile, which reads all of C before it writes, so it is never left alone.
+        """
         builder, lanes = self.builder, self.lanes
-        rows = [builder.add(top, INDEX(4 * v)) for v in range(len(masks))]
+        last, start = builder.sub(rows, INDEX(4)), INDEX(0)
+        end = builder.and_(builder.add(rows, INDEX(3)), INDEX(-4))
+        with builder.if_else(builder.icmp_signed("<=", last, start)) as (few, many):
+            with few:
+                self._tile([start], lanes.mask(rows))
+            with many:
+                for height in heights:
+                    rest = builder.urem(builder.sub(end, start), INDEX(height))
+                    alone = builder.icmp_signed("==", rest, INDEX(4))
+                    stop = builder.sub(end, builder.select(alone, INDEX(4 + height), rest))
+                    with loop(builder, start, stop, height) as top:
+                        tops = [builder.add(top, INDEX(i)) for i in range(0, height, 4)]
+                        self._tile([*tops[:-1], lanes.call("smin.i64", INDEX, tops[-1], last)])
+                    start = stop
+
+    def _tile(self, rows: list[Any], mask: Any = None) -> None:
+        builder, lanes = self.builder, self.lanes
         sums = [[cgutils.alloca_once(builder, lanes.type) for _ in rows] for _ in self.columns]
         cells = [
-            (total, builder.add(row, builder.mul(j, self.ldc)), mask)
+            (total, builder.add(row, builder.mul(j, self.ldc)))
             for j, totals in zip(self.columns, sums, strict=True)
-            for total, row, mask in zip(totals, rows, masks, strict=True)
+            for total, row in zip(totals, rows, strict=True)
         ]
-        for total, _, _ in cells:
+        for total, _ in cells:
             builder.store(lanes.zero, total)
         if len(self.columns) > 1:  # C arrives from memory while the sums are formed
             for j in self.columns:
-                for row in (rows[0], builder.add(top, INDEX(8))):
+                for row in (rows[0], builder.add(rows[-1], INDEX(3))):
                     lanes.prefetch(self.c, builder.add(row, builder.mul(j, self.ldc)))
         with loop(builder, INDEX(0), self.depth, 1) as t:
             column = builder.gep(self.a, [builder.mul(t, self.lda)])
-            parts = [lanes.load(column, row, mask) for row, mask in zip(rows, masks, strict=True)]
+            parts = [lanes.load(column, row, mask) for row in rows]
             for j, totals in zip(self.columns, sums, strict=True):
                 self._subtract(totals, parts, self._entry_of_b(j, t))
         with builder.if_then(builder.icmp_signed("!=", self.mode, INDEX(ASSIGN))):
-            for total, offset, mask in cells:
+            for total, offset in cells:
                 old = lanes.load(self.c, offset, mask)
                 builder.store(builder.fadd(builder.load(total), old), total)
         with builder.if_then(builder.icmp_signed("==", self.mode, INDEX(SOLVE))):
             self._solve(sums)
-        for total, offset, mask in reversed(cells):  # a true column overwrites its repeats
+        for total, offset in reversed(cells):  # a true column overwrites its repeats
             lanes.store(builder.load(total), self.c, offset, mask)
 
     def _solve(self, sums: list[list[Any]]) -> None:
@@ -88,11 +99,11 @@ class _Strip:
 
 
 def _strip(builder: Any, mode: Any, rows: Any, columns: Any, *operands: Any) -> None:
-    _Strip(builder, WIDTH, columns, mode, *operands).cover(rows, 3)
+    _Strip(builder, WIDTH, columns, mode, *operands).cover(rows, 12, 8)
 
 
 def _update_column(builder: Any, rows: Any, c: Any, *operands: Any) -> None:
-    _Strip(builder, 1, INDEX(1), INDEX(SUBTRACT), c, INDEX(0), *operands).cover(rows, 8)
+    _Strip(builder, 1, INDEX(1), INDEX(SUBTRACT), c, INDEX(0), *operands).cover(rows, 32, 12, 8)
 
 
 def _matrix(start: Array, ld: int, rows: int, columns: int) -> Array:
