@@ -142,6 +142,8 @@ def test_a_cluster_of_the_users_own(started, monkeypatch):
         with sb.engines(1, cluster=cluster) as attached:  # it runs already, and is left running
             assert attached.run(lambda comm: comm.size) == [1]
         assert ranks.run(lambda comm: (comm.rank, comm.size)) == [(0, 2), (1, 2)]
+        maps = ranks.run(lambda comm: Path("/proc/self/maps").read_text())[0].splitlines()
+        assert all(line.endswith("(deleted)") for line in maps if "/mpich_shm_" in line)
         with pytest.raises(KeyError, match="lost"):
             ranks.run(raise_or_wait)
     assert not list(Path(cluster.profile_dir).glob("security/cluster-*.json"))

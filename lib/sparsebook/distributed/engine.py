@@ -152,13 +152,12 @@ def _dumps_if_possible(value: Any) -> bytes:
         return b""
 
 
-def _unlink_shared_memory(world: Comm) -> None:
-    """Drop the name of MPICH's segment once all ranks have it, so that it ends with them.
+def unlink_shared_memory() -> None:
+    """Drop the name of MPICH's segment, which all ranks must have, so that it ends with them.
 
     MPICH does so only in ``MPI_Finalize``, which killed ranks never reach. The name derives from
     the launcher's process id, so a segment that is left stops a later launcher with that id.
     """
-    world.Barrier()
     with suppress(OSError):
         maps = Path("/proc/self/maps").read_text(errors="replace")
         for name in set(re.findall(r"/dev/shm/mpich_shm_\w+$", maps, re.MULTILINE)):
@@ -169,7 +168,8 @@ def serve(folder: Path, keeper: int) -> None:
     """Become an engine of the local controller whose files are in ``folder``."""
     os.environ.update(psutil.Process(keeper).environ() | dict(os.environ))
     world = mpi().COMM_WORLD
-    _unlink_shared_memory(world)
+    world.Barrier()
+    unlink_shared_memory()  # at once, since a start-up can be interrupted
     with (folder / f"rank-{world.rank}.log").open("ab") as log:
         os.dup2(log.fileno(), 2)
     faulthandler.enable(os.fdopen(os.dup(2), "w"), all_threads=False)

@@ -54,6 +54,8 @@ class Pool:
                 f"{[identity.rank for identity in identities]}. Start them with the mpiexec of "
                 "the MPI library that mpi4py loads (SPARSEBOOK_MPIEXEC chooses it locally)."
             )
+        if len(identities) == identities[0].world_size:
+            self._gather([view.apply_async(engine.unlink_shared_memory) for view in views])
         self.network: Network | None = None
         self._garbage: list[list[str]] = [[] for _ in range(n)]
         self._finalizer = weakref.finalize(self, _clean_up, cleanup.pop_all(), os.getpid())
