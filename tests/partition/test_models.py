@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -142,6 +143,15 @@ def test_cache_that_cannot_be_written(cache, monkeypatch):
     monkeypatch.setattr("sparsebook.partition.cache.cache_directory", lambda _: cache / "file")
     A = shuffled_grid(5)
     check_structure(A, distribute(A, 2))
+
+
+def test_threads_get_the_partitions_of_their_own_seeds(cache):
+    A, seeds = shuffled_grid(10), range(4)
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(lambda seed: distribute(A, 5, seed=seed).part, seeds))
+    for file in cache.iterdir():
+        file.unlink()
+    assert np.array_equal(together, [distribute(A, 5, seed=seed).part for seed in seeds])
 
 
 def test_seed_changes_the_partition():

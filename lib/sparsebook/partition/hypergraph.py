@@ -36,6 +36,11 @@ def incidence(rows: Array, columns: Array, shape: tuple[int, int]) -> sp.csr_arr
     return sp.csr_array((np.ones(len(rows), np.int64), (rows, columns)), shape=shape)
 
 
+def compressed(matrix: sp.csr_array) -> tuple[Array, Array]:
+    """The row pointers and the column indices, in the types that kernels take."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
+
+
 def weight_limit(total: ArrayLike, parts: int, imbalance: float) -> Array:
     """The most that one part may weigh: (1 + ε) times the mean, or the mean rounded up."""
     mean = np.asarray(total) / parts

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.partition.hypergraph import Hypergraph
+from sparsebook.partition.hypergraph import Hypergraph, compressed
 from sparsebook.partition.partitioner import Partitioner
 
 SENDING_IMBALANCE = 0.2
@@ -44,7 +44,7 @@ def message_owners(holders: sp.csr_array, fallback: Array, seed: int) -> Array:
 
 def _owners(holders: sp.csr_array, wanted: Array, fallback: Array) -> Array:
     """The ``wanted`` owner of each line if that is a holder, and a greedy choice otherwise."""
-    ptr, holder = holders.indptr.astype(np.int64), holders.indices.astype(np.int32)
+    ptr, holder = compressed(holders)
     spread, parts = np.diff(ptr), holders.shape[1]
     lines = np.repeat(np.arange(len(spread)), spread)
     owner = np.full(len(spread), -1, np.int32)

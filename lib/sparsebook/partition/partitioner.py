@@ -3,6 +3,7 @@
 import functools
 import itertools
 import tempfile
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from sparsebook.core.extras import require
 from sparsebook.partition.hypergraph import Hypergraph, weight_limit
 
 METRICS = {"connectivity": "KM1", "cut-net": "CUT"}
+_SESSION_LOCK = threading.Lock()  # all threads share one session, and its seed
 
 # The DETERMINISTIC preset without community detection, and with fewer levels, initial
 # partitions and refinement rounds: several times as fast, for a cut a few percent larger.
@@ -70,6 +72,10 @@ class Partitioner:
         count = len(graph.weights)
         if parts == 1 or count <= parts or len(graph.pins) == 0:
             return (np.arange(count) % parts).astype(np.int32)
+        with _SESSION_LOCK:
+            return self._partition(graph, parts, anchored)
+
+    def _partition(self, graph: Hypergraph, parts: int, anchored: bool) -> Array:
         library, session = _session()
         with tempfile.TemporaryDirectory() as folder:
             settings = Path(folder) / "settings.ini"

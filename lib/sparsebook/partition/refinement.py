@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner, kernel
-from sparsebook.partition.hypergraph import Hypergraph, incidence
+from sparsebook.partition.hypergraph import Hypergraph, compressed, incidence
 
 _GROWTH = 1.5
 _RIGID = 1e9  # a penalty that no saving in the cut can outweigh
@@ -39,8 +39,8 @@ def refine(
     met, tally = np.zeros((2, len(nets)), np.int32)
     spread = np.zeros(len(graph.ptr) - 1, np.int32)
     _count_pins(graph.ptr, graph.pins, labels, met, tally, spread)
-    cuts = (*_arrays(incident), graph.ptr, met, tally, spread)
-    balance = (*_arrays(weights), weights.data.astype(np.int64), labels, load, limit)
+    cuts = (*compressed(incident), graph.ptr, met, tally, spread)
+    balance = (*compressed(weights), weights.data.astype(np.int64), labels, load, limit)
 
     def sweep(penalty: float) -> int:
         visit = (load > limit).any(axis=1)[labels]
@@ -56,10 +56,6 @@ def refine(
         if sweep(_RIGID) == 0:
             break
     return labels
-
-
-def _arrays(matrix: sp.csr_array) -> tuple[Array, Array]:
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
 
 
 @inner
@@ -85,7 +81,7 @@ def _count_pins(
 ) -> None:
     for n in range(len(spread)):
         for k in range(ptr[n], ptr[n + 1]):
-            _add_pin(ptr[n], n, np.int64(labels[pins[k]]), np.int64(1), met, tally, spread)
+            _add_pin(ptr[n], n, np.int64(labels[pins[k]]), 1, met, tally, spread)
 
 
 @inner
@@ -137,6 +133,6 @@ def _sweep(
             load[target, constraint[k]] += weight[k]
         for k in range(net_ptr[v], net_ptr[v + 1]):
             net = np.int64(nets[k])
-            _add_pin(ptr[net], net, p, np.int64(-1), met, tally, spread)
-            _add_pin(ptr[net], net, target, np.int64(1), met, tally, spread)
+            _add_pin(ptr[net], net, p, -1, met, tally, spread)
+            _add_pin(ptr[net], net, target, 1, met, tally, spread)
     return moves
