@@ -57,6 +57,13 @@ def test_replay_of_a_front_that_can_be_followed_by_hand():
     assert phases["dense"].waiting.tolist() == [110, 112]
 
 
+def test_an_overhead_is_paid_for_each_computing_step():
+    """The same front, with free arithmetic: two steps on each rank, and a message between."""
+    plan = make_plan(sb.analyse(np.ones((2, 2))), 2, block_size=1)
+    phases = replay(plan, Machine(Network(100.0, np.inf), 1.0, np.inf, np.inf, dense_overhead=7.0))
+    assert phases["dense"].seconds.tolist() == [14 + 100, 114 + 14]
+
+
 def test_a_free_network_does_not_beat_the_efficiency_bound(analysis):
     plan = make_plan(analysis, 4, mapping="subtree", block_size=1)
     seconds = elapsed(replay(plan, Machine(Network(0.0, np.inf), 1.0, 1.0, np.inf)))

@@ -1,17 +1,36 @@
 """The paper's main effects, and its matrices."""
 
+from dataclasses import astuple
+from types import SimpleNamespace
+
 import pytest
 import scipy.sparse as sp
 
 from sparsebook.distributed.cholesky.mapping import map_tree
+from sparsebook.distributed.cholesky.plan import make_plan
+from sparsebook.distributed.cholesky.replay import Machine, replay
+from sparsebook.distributed.cost import Network
 from sparsebook.studies import published
-from sparsebook.studies.parallel_cholesky import balance, problems, t3d
+from sparsebook.studies.parallel_cholesky import balance, problems, runs, t3d
 
 
 def test_figure_3_has_the_published_bounds():
     table = balance.figure3()
     assert table["bound"].round(2).tolist() == table["published_bound"].tolist()
     assert table["both"].tolist() == ["A", "A B"]
+
+
+@pytest.mark.compiled
+def test_the_fit_recovers_the_machine_that_made_the_times(monkeypatch):
+    machine = Machine(Network(1e-6, 1e9), 1.0, 3e10, 2e8, 5e-5, 2e-4)
+
+    def modelled(ranks, A, tree):
+        return SimpleNamespace(phases=replay(make_plan(tree, 2), machine))
+
+    monkeypatch.setattr(runs, "_fastest", modelled)
+    monkeypatch.setattr(runs, "_UNKNOWNS", (2, 8))
+    fitted = runs.calibrate(SimpleNamespace(network=lambda: machine.network))
+    assert astuple(fitted)[2:] == pytest.approx(astuple(machine)[2:])
 
 
 @pytest.mark.real

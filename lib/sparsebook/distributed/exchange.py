@@ -18,16 +18,14 @@ from sparsebook.distributed.cost import Traffic
 
 def by_rank(ranks: Array, size: int) -> list[Array]:
     """For each of ``size`` ranks, the places where it stands in ``ranks``, ascending."""
-    narrow = ranks.astype(np.min_scalar_type(size))  # which NumPy sorts by radix
-    ends = np.bincount(narrow, minlength=size).cumsum()
-    return np.split(np.argsort(narrow, kind="stable"), ends[:-1])
+    order, counts = _sorted(ranks, size)
+    return np.split(order, counts.cumsum()[:-1])
 
 
 def route(comm: Comm, destination: Array, *fields: Array) -> list[Array]:
     """Send item k of each field to rank ``destination[k]``; returns what came, in rank order."""
-    leaving = by_rank(destination, comm.size)
-    order, counts = np.concatenate(leaving), [len(items) for items in leaving]
-    due = comm.alltoall(counts)
+    order, counts = _sorted(destination, comm.size)
+    due = comm.alltoall(counts.tolist())
     arrived = [np.empty(sum(due), field.dtype) for field in fields]
     for field, buffer in zip(fields, arrived, strict=True):
         comm.Alltoallv([field[order], counts], [buffer, due])
@@ -109,6 +107,12 @@ class Exchange:
         """Free the persistent requests."""
         for request in self._expanding + self._folding:
             request.Free()
+
+
+def _sorted(ranks: Array, size: int) -> tuple[Array, Array]:
+    """The stable order of ``ranks``, by radix since the type is narrow, and the count of each."""
+    narrow = ranks.astype(np.min_scalar_type(size))
+    return np.argsort(narrow, kind="stable"), np.bincount(ranks, minlength=size)
 
 
 def _by_partner(comm: Comm, slots: Array, partners: Array) -> dict[int, Array]:

@@ -72,8 +72,8 @@ class RankFactor:
         partner = stage.partner(self.rank)
         mine, theirs = (stage.pending[stage.half(rank)].tolist() for rank in (self.rank, partner))
         steps = schedule.exchange_steps(self.plan, stage)
-        steps = steps[steps[:, schedule.RANK] == self.rank].tolist()
-        for _, action, item, _, peer, words in steps:
+        incoming = np.empty(0)  # an empty message is not sent
+        for _, action, item, _, peer, words in steps[steps[:, schedule.RANK] == self.rank].tolist():
             if action == schedule.MOVE:
                 leaving = self._layouts(mine, stage, partner)
                 outgoing = np.zeros(sum(size for _, size in leaving))
@@ -85,13 +85,8 @@ class RankFactor:
                 channel.send(outgoing, peer, item)
             else:
                 incoming = channel.receive(channel.expect(words, peer, item))
-                pieces = in_buffer(self._layouts(theirs, stage, self.rank), incoming)
-                self._stack.update(zip(theirs, pieces, strict=True))
-        # Nothing arrived of an update matrix that has no entry here.
-        for s in set(theirs) - set(self._stack):
-            self._stack[s] = zeros(
-                *self.plan.share(self.plan.update_rows(s), stage.grid, self.rank)
-            )
+        pieces = in_buffer(self._layouts(theirs, stage, self.rank), incoming)
+        self._stack.update(zip(theirs, pieces, strict=True))
 
     def _layouts(self, nodes: list[int], stage: Stage, rank: int) -> list[tuple[Piece, int]]:
         plan = self.plan
@@ -108,17 +103,17 @@ class RankFactor:
     def _place_entries(self, piece: Piece, entries: Csc) -> None:
         """Copy the entries of A that are on or below the diagonal in the piece's columns."""
         analysis = self.plan.analysis
-        p, j = _entries_of(entries.ptr, analysis.permutation[piece.columns])
+        columns = analysis.permutation[piece.columns]
+        p, j = _entries_of(entries.ptr, columns)
         row = analysis.position[entries.idx[p]]
         lower = row >= piece.columns[j]
         p, j, row = p[lower], j[lower], row[lower]
         i = piece.rows.searchsorted(row)
-        if stray := np.flatnonzero(np.append(piece.rows, -1)[i] != row).tolist():
-            place = (
-                f"{entries.idx[p[stray[0]]]}, {analysis.permutation[piece.columns[j[stray[0]]]]}"
-            )
+        stray = np.append(piece.rows, -1)[i] != row
+        if stray.any():
+            place = f"A[{entries.idx[p[stray][0]]}, {columns[j[stray][0]]}]"
             self._failures.append(
-                InputError(f"analysis is of another pattern: it has no place for A[{place}]")
+                InputError(f"analysis is of another pattern: it has no place for {place}")
             )
         else:
             piece.data[piece.origin[j] + i] = entries.val[p]

@@ -1,6 +1,5 @@
 """Everything that is decided before the first floating-point operation."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -12,9 +11,10 @@ from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
 from sparsebook.distributed.cholesky.grid import Grid, subcube_grid
 from sparsebook.distributed.cholesky.mapping import Mapping, map_tree
+from sparsebook.distributed.exchange import by_rank
 from sparsebook.multifrontal.analysis import Analysis
 
-_BLOCK_SIZES = (16, 32, 64, 96, 128)
+_BLOCK_SIZES = (64, 96, 128)
 _BLOCKS_PER_RANK = 8
 
 
@@ -82,9 +82,10 @@ class Plan:
         base, dimension, parent = self.mapping.base, self.mapping.dimension, self.analysis.parent
         destination = np.where(parent < 0, 0, dimension[parent])
         for d in range(1, self.mapping.size.bit_length()):
-            pending = _group((dimension < d) & (d <= destination), base >> (d - 1))
-            fronts = _group(dimension == d, base >> d)
-            for cube in range(self.mapping.size >> d) if rank is None else [rank >> d]:
+            cubes = self.mapping.size >> d
+            pending = _group((dimension < d) & (d <= destination), base >> (d - 1), 2 * cubes)
+            fronts = _group(dimension == d, base >> d, cubes)
+            for cube in range(cubes) if rank is None else [rank >> d]:
                 halves = (pending[2 * cube], pending[2 * cube + 1])
                 yield Stage(d, subcube_grid(cube << d, d), halves, fronts[cube])
 
@@ -138,18 +139,15 @@ def node_work(analysis: Analysis, extend_add_cost: float) -> Array:
 
 
 def _block_size(analysis: Analysis, size: int) -> int:
-    """Wide blocks speed up the BLAS, and many blocks a rank balance the load."""
+    """Wide blocks speed up the BLAS and take fewer steps; many blocks a rank balance the load."""
     widest = analysis.largest_front / (_BLOCKS_PER_RANK * np.sqrt(size))
     return max((b for b in _BLOCK_SIZES if b <= widest), default=_BLOCK_SIZES[0])
 
 
-def _group(chosen: Array, key: Array) -> dict[int, Array]:
-    """The chosen nodes with each key, ascending."""
+def _group(chosen: Array, subcube: Array, count: int) -> list[Array]:
+    """The chosen nodes of each of ``count`` subcubes, ascending."""
     nodes = np.flatnonzero(chosen)
-    nodes = nodes[np.argsort(key[nodes], kind="stable")]
-    keys, starts = np.unique(key[nodes], return_index=True)
-    groups = zip(keys.tolist(), np.split(nodes, starts)[1:], strict=True)
-    return defaultdict(lambda: nodes[:0], groups)
+    return [nodes[own] for own in by_rank(subcube[nodes], count)]
 
 
 @kernel

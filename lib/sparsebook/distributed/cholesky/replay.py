@@ -1,6 +1,6 @@
 """The real schedule, priced by the cost model instead of being run.
 
-Each rank has a clock. A computation advances it by flops / rate. A send advances it by
+Each rank has a clock. A computation advances it by overhead + flops / rate. A send advances it by
 latency + bytes / bandwidth, and a receive moves it on to the end of the matching send.
 """
 
@@ -40,12 +40,15 @@ class Machine:
     """A network, and one rank's speed in each phase.
 
     ``local`` and ``dense`` are in flops a second; ``extend_add`` is in entries moved a second.
+    An overhead is the seconds that each computing step of that phase takes, however small it is.
     """
 
     network: Network
     local: float
     dense: float
     extend_add: float
+    dense_overhead: float = 0.0
+    extend_add_overhead: float = 0.0
 
 
 def replay(plan: Plan, machine: Machine) -> dict[str, Phase]:
@@ -58,19 +61,21 @@ def replay(plan: Plan, machine: Machine) -> dict[str, Phase]:
     clock = of["local"][:, FLOPS] / machine.local
     of["local"][:, SECONDS] = clock
     arrival = np.zeros((STACK + 1, size))
-    rates = {"extend-add": float(machine.extend_add), "dense": float(machine.dense)}
-    latency, bandwidth = float(network.latency), float(network.bandwidth)
+    costs = {  # seconds for each step, and for each unit of its amount
+        "extend-add": (machine.extend_add_overhead, 1 / machine.extend_add),
+        "dense": (machine.dense_overhead, 1 / machine.dense),
+    }
+    message = float(network.latency), WORD_BYTES / network.bandwidth
     for phase, steps in all_steps(plan):
-        _advance(steps, rates[phase], latency, bandwidth, clock, arrival, of[phase])
+        _advance(steps, costs[phase], message, clock, arrival, of[phase])
     return by_phase(totals.transpose(1, 0, 2))
 
 
 @kernel
 def _advance(
     steps: Array,
-    rate: float,
-    latency: float,
-    bandwidth: float,
+    computation: tuple[float, float],
+    message: tuple[float, float],
     clock: Array,
     arrival: Array,
     totals: Array,
@@ -78,7 +83,7 @@ def _advance(
     for t in range(len(steps)):
         rank, action, amount = steps[t, RANK], steps[t, ACTION], steps[t, AMOUNT]
         if action == SEND:
-            seconds = latency + WORD_BYTES * amount / bandwidth
+            seconds = message[0] + message[1] * amount
             arrival[steps[t, ITEM], steps[t, PEER]] = clock[rank] + seconds
             totals[rank, WAITING] += seconds
             totals[rank, BYTES] += WORD_BYTES * amount
@@ -87,7 +92,7 @@ def _advance(
             seconds = max(arrival[steps[t, ITEM], rank] - clock[rank], 0.0)
             totals[rank, WAITING] += seconds
         else:
-            seconds = amount / rate
+            seconds = computation[0] + computation[1] * amount
             totals[rank, FLOPS] += amount
         clock[rank] += seconds
         totals[rank, SECONDS] += seconds

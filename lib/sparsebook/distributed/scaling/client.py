@@ -60,7 +60,7 @@ def assign(A: Csc, size: int, distribution: Any, seed: int = 0) -> Array:
         raise InputError(
             f"distribution must give a rank in 0..{size - 1} for each of the {A.nnz} nonzeros"
         )
-    return part
+    return part.astype(np.int64)
 
 
 def deal(A: Csc, part: Array, size: int) -> list[Each]:

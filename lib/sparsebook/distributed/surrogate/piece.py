@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.csc import Array
 from sparsebook.feasibility.problem import Problem
 
 
@@ -57,7 +58,7 @@ def cut_piece(
     mine = owners.columns == rank
     columns, local_col, (owned_columns, _) = _number([mine, marked(col, n) & ~mine])
     A = sp.csr_array((val, (local_row[row], local_col[col])), shape=(len(rows), len(columns)))
-    matrix = Csc(A.shape[::-1], A.indptr.astype(np.int64), A.indices.astype(np.int32), A.data)
+    matrix = as_matrix(A, transposed=True)
     low, high = (bound[columns] if len(bound) else bound for bound in (whole.low, whole.high))
     sides, first = (whole.lower[rows], whole.upper[rows]), ends[1]
     return Piece(

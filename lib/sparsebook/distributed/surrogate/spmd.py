@@ -22,6 +22,7 @@ from sparsebook.feasibility.problem import (
     WEIGHT,
     as_problem,
     as_settings,
+    check_callback,
 )
 from sparsebook.partition.models import as_mesh
 
@@ -83,8 +84,7 @@ def feasible_point_spmd(
         settings = as_settings(tol, max_iter, relaxation, weight)
         mesh = as_mesh(mesh, comm.size, "rowwise" if mesh is None else "checkerboard")
         code = as_code(method, mesh, exchange)
-        if callback is not None and not callable(callback):
-            raise InputError(f"callback must be a function, not {callback!r}")
+        check_callback(callback)
     check_agreement(comm, "the shape of A", matrix.shape)
     check_agreement(comm, "the options", (code, settings, f"callback: {callback is not None}"))
     piece = _piece(comm, matrix, (row_owner, col_owner), (lower, upper), x0, bounds)

@@ -38,7 +38,7 @@ class Distributed(Method):
     """The two products, with the time and the traffic of each iteration's phases."""
 
     def __init__(self, links: Links, piece: Piece, settings: Settings) -> None:
-        super().__init__(piece.problem, settings, np.empty(0, np.int64))
+        super().__init__(piece.problem, settings)
         self.links, self.piece = links, piece
         self.y = np.zeros(len(piece.shared.index))  # a private row is checked without storing y
         self.batches: list[tuple[Array, ...]] = []

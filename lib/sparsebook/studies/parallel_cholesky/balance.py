@@ -9,11 +9,12 @@ from sparsebook.data import gallery
 from sparsebook.distributed.cholesky.mapping import MAPPINGS, Forest, map_tree
 from sparsebook.distributed.cholesky.plan import make_plan
 from sparsebook.multifrontal.analysis import analyse
+from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.parallel_cholesky.problems import (
     analysed,
     beside_published,
-    for_each_matrix,
+    for_each_tree,
     problem,
 )
 
@@ -38,12 +39,12 @@ def figure3() -> pd.DataFrame:
 
 def table1(study: Study) -> pd.DataFrame:
     """The first fork of each tree; the paper's figures go with the spectral ordering."""
-    frame = beside_published(for_each_matrix(study, _top_level), "table1")
+    frame = beside_published(for_each_tree(study, _top_level), "table1")
     frame.loc[frame["ordering"] == "metis", frame.columns.str.startswith("published_")] = np.nan
     return frame
 
 
-def _top_level(name: str, seed: int) -> list[dict[str, Any]]:
+def _top_level(name: str, seed: int) -> list[Row]:
     rows = []
     for ordering in ORDERINGS:
         permutation = analysed(name, seed, ordering).permutation
@@ -68,10 +69,10 @@ def _top_level(name: str, seed: int) -> list[dict[str, Any]]:
 
 def bounds(study: Study) -> pd.DataFrame:
     """The efficiency bound of both mappings under both orderings, up to 1,024 processors."""
-    return for_each_matrix(study, _bounds).dropna()
+    return for_each_tree(study, _bounds).dropna()
 
 
-def _bounds(name: str, seed: int) -> list[dict[str, Any]]:
+def _bounds(name: str, seed: int) -> list[Row]:
     rows = []
     for ordering in ORDERINGS:
         tree = analysed(name, seed, ordering)

@@ -16,8 +16,9 @@ from sparsebook.report.plots import (
     basis_legend,
     colour,
     curve,
+    log_axis,
     new_figure,
-    plain_log_axis,
+    shared_legend,
 )
 from sparsebook.report.tables import Tables
 from sparsebook.studies.parallel_cholesky.balance import tree_top
@@ -91,7 +92,7 @@ def efficiency_bounds(tables: Tables) -> Figure:
             ax.plot(own["ranks"], own["subtree"], "-.", color=_SHADES[name], linewidth=1.1)
         _doubling(ax, "processors", "efficiency bound")
         ax.set(title=f"{ordering} nested dissection", ylim=(0, 1.02))
-    _legend(figure, axes[0])
+    shared_legend(axes[0], 1, "right center")
     return figure
 
 
@@ -112,7 +113,7 @@ def figure4(tables: Tables) -> Figure:
     _doubling(total, "processors", "GFlop/s")
     _doubling(each, "processors", "MFlop/s for each processor")
     basis_legend(total, "modelled", "published")
-    _legend(figure, total)
+    shared_legend(total, 1, "right center")
     return figure
 
 
@@ -132,7 +133,7 @@ def tolerance(tables: Tables) -> Figure:
     for ax, label in ((rate, "GFlop/s"), (bound, "efficiency bound"), (fronts, "shared fronts")):
         ax.set(xscale="log", xlabel="tolerance ε", ylabel=label, ylim=(0, None))
     basis_legend(rate, "modelled", "published")
-    _legend(figure, rate)
+    shared_legend(rate, 1, "right center")
     return figure
 
 
@@ -149,7 +150,7 @@ def block_size(tables: Tables) -> Figure:
     _doubling(model, "block size", "GFlop/s of the T3D")
     _doubling(real, "block size", "GFlop/s of one rank")
     basis_legend(model, "modelled", "measured")
-    _legend(figure, model)
+    shared_legend(model, 1, "right center")
     return figure
 
 
@@ -167,7 +168,7 @@ def growth(tables: Tables) -> Figure:
             style = {"color": colour(mapping), "linewidth": 0.7 + 0.8 * orders.index(n)}
             ax.plot(rows["ranks"], rows[column], label=f"{mapping}, n = {n:,}", **style)
         _doubling(ax, "processors P", label)
-    _legend(figure, axes[0])
+    shared_legend(axes[0], 1, "right center")
     return figure
 
 
@@ -179,22 +180,16 @@ def speedup(tables: Tables) -> Figure:
     ends = [1, tables["speedups"]["ranks"].max()]
     ax.plot(ends, ends, color=colour("ideal"), linewidth=0.8, label="ideal")
     _doubling(ax, "ranks", "speedup")
-    ax.set_yscale("log", base=2)
+    log_axis(ax, "y")
     ax.set_ylim(0.8 * tables["speedups"]["speedup"].min(), 1.1 * ends[1])
-    plain_log_axis(ax.yaxis)
     basis_legend(ax, "measured", "modelled")
-    _legend(figure, ax)
+    shared_legend(ax, 1, "right center")
     return figure
 
 
 def _doubling(ax: Axes, xlabel: str, ylabel: str) -> None:
-    ax.set_xscale("log", base=2)
-    plain_log_axis(ax.xaxis)
+    log_axis(ax, "x")
     ax.set(xlabel=xlabel, ylabel=ylabel, ylim=(0, 1.05 * ax.get_ylim()[1]))
-
-
-def _legend(figure: Figure, ax: Axes) -> None:
-    figure.legend(*ax.get_legend_handles_labels(), loc="outside right center", fontsize="small")
 
 
 def _rank_legend(figure: Figure, size: Any) -> None:

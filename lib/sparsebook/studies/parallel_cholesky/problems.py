@@ -12,7 +12,8 @@ from scipy.spatial import Delaunay
 
 from sparsebook.data import gallery
 from sparsebook.multifrontal.analysis import Analysis, analyse
-from sparsebook.studies import Study, published
+from sparsebook.report.tables import Row
+from sparsebook.studies import Study, beside, published
 from sparsebook.studies.matrices import Problem, obtain
 
 _COLLECTION = {
@@ -52,35 +53,33 @@ def analysed(name: str, seed: int, ordering: str = "spectral") -> Analysis:
     return analyse(problem(name, seed).matrix, ordering)
 
 
-def for_each_matrix(
-    study: Study, rows_of: Callable[..., list[dict[str, Any]]], *args: Any, keep: bool = True
-) -> pd.DataFrame:
-    """The rows of ``rows_of(name, seed, *args)``, or a bare one if the matrix is unavailable."""
+def for_each_tree(study: Study, rows_of: Callable[..., list[Row]], *args: Any) -> pd.DataFrame:
+    """The rows of ``rows_of(name, seed, *args)``, or a bare one if the matrix is unavailable.
+
+    It is given a name, so that all tables share one ordering of each matrix.
+    """
     rows = []
     for name in study.progress(_NAMES[study.profile], rows_of.__name__.strip("_")):
         found = problem(name, study.seed)
-        call = functools.partial(study.case, rows_of) if keep else rows_of
-        own = [{}] if found.matrix is None else call(name, study.seed, *args)
+        own = [{}] if found.matrix is None else study.case(rows_of, name, study.seed, *args)
         rows += [{"matrix": name, "source": found.source, **row} for row in own]
     return pd.DataFrame(rows)
 
 
 def beside_published(frame: pd.DataFrame, table: str, *keys: str) -> pd.DataFrame:
     """Add the paper's columns. An unavailable matrix gets a row for each published one."""
-    on = ["matrix", *keys]
-    theirs = published(__package__, table).set_index(on).add_prefix("published_").reset_index()
-    missing = frame["source"] == "unavailable"
-    bare = frame.loc[missing, ["matrix", "source"]].merge(theirs, how="left", on="matrix")
-    merged = frame[~missing].merge(theirs, how="left", on=on)
+    theirs, missing = published(__package__, table), frame["source"] == "unavailable"
+    bare = frame.loc[missing, ["matrix", "source"]].merge(theirs[["matrix", *keys]], how="left")
+    merged, bare = (beside(rows, theirs, "matrix", *keys) for rows in (frame[~missing], bare))
     return pd.concat([merged, bare], ignore_index=True) if len(bare) else merged
 
 
 def matrices(study: Study) -> pd.DataFrame:
     """The left half of Table 2. Like the paper, it counts entries below the diagonal."""
-    return beside_published(for_each_matrix(study, _sizes), "matrices")
+    return beside_published(for_each_tree(study, _sizes), "matrices")
 
 
-def _sizes(name: str, seed: int) -> list[dict[str, Any]]:
+def _sizes(name: str, seed: int) -> list[Row]:
     analysis = analysed(name, seed)
     return [
         {

@@ -13,11 +13,12 @@ from sparsebook.distributed.cholesky.replay import Machine, replay
 from sparsebook.distributed.cholesky.stats import elapsed
 from sparsebook.distributed.cost import WORD_BYTES, Network
 from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.report.tables import Row
 from sparsebook.studies import Study, published
 from sparsebook.studies.parallel_cholesky.problems import (
     analysed,
     beside_published,
-    for_each_matrix,
+    for_each_tree,
 )
 
 # The paper gives no latency. Its Section 5.1 argues with a start-up of a hundred words.
@@ -61,10 +62,10 @@ def machines(fitted: Machine) -> pd.DataFrame:
 
 def table2(study: Study, machine: Machine) -> pd.DataFrame:
     """GFlop/s for 32 to 256 processors, with the other mapping and the peak rate beside it."""
-    return beside_published(for_each_matrix(study, _rates, machine), "table2", "ranks")
+    return beside_published(for_each_tree(study, _rates, machine), "table2", "ranks")
 
 
-def _rates(name: str, seed: int, machine: Machine) -> list[dict[str, Any]]:
+def _rates(name: str, seed: int, machine: Machine) -> list[Row]:
     tree = analysed(name, seed)
     return [
         {
@@ -80,7 +81,7 @@ def _rates(name: str, seed: int, machine: Machine) -> list[dict[str, Any]]:
 
 def table3(study: Study, machine: Machine) -> pd.DataFrame:
     """The mean seconds that a processor spends in each phase."""
-    frame = for_each_matrix(study, _varied, machine, "size", _RANKS_OF_TABLE_2[1:])
+    frame = for_each_tree(study, _varied, machine, "size", _RANKS_OF_TABLE_2[1:])
     frame = frame.rename(columns={"size": "ranks"})
     columns = ["matrix", "source", "ranks", "basis", "local", "dense", "extend_add"]
     return beside_published(frame[columns], "table3", "ranks").dropna(subset="ranks")
@@ -89,30 +90,30 @@ def table3(study: Study, machine: Machine) -> pd.DataFrame:
 def tolerances(study: Study, machine: Machine) -> pd.DataFrame:
     """The paper's three values of ε, and some between them, on 128 processors."""
     values = (0.4, 0.2, 0.1, 0.05, 0.01, 0.001, 0.0001)
-    frame = for_each_matrix(study, _varied, machine, "tolerance", values)
+    frame = for_each_tree(study, _varied, machine, "tolerance", values)
     columns = ["matrix", "source", "tolerance", "bound", "shared_fronts", "basis", "gflops"]
     return beside_published(frame[columns], "tolerance", "tolerance").dropna(subset="tolerance")
 
 
 def selections(study: Study, machine: Machine) -> pd.DataFrame:
     """GFlop/s under each selection rule, and when the mapping also counts the extend-add."""
-    rules = for_each_matrix(study, _varied, machine, "selection", tuple(SELECTIONS)).dropna()
+    rules = for_each_tree(study, _varied, machine, "selection", tuple(SELECTIONS)).dropna()
     cost = 3 * machine.dense / machine.extend_add  # the time to move an entry three times, in flops
-    aware = for_each_matrix(study, _varied, machine, "extend_add_cost", (cost,)).dropna()
+    aware = for_each_tree(study, _varied, machine, "extend_add_cost", (cost,)).dropna()
     both = pd.concat([rules, aware.assign(selection="alternate_with_extend_add")])
     return both.pivot_table("gflops", ["matrix", "source", "basis"], "selection", sort=False)
 
 
 def block_sizes(study: Study, machine: Machine) -> pd.DataFrame:
     """Blocks of 4 to 128 on 128 processors, at a rate that does not depend on the block."""
-    frame = for_each_matrix(study, _varied, machine, "block_size", (4, 8, 16, 32, 64, 128))
+    frame = for_each_tree(study, _varied, machine, "block_size", (4, 8, 16, 32, 64, 128))
     columns = ["matrix", "source", "block_size", "dense_balance", "messages", "basis", "gflops"]
     return frame[columns].dropna()
 
 
 def _varied(
     name: str, seed: int, machine: Machine, option: str, values: tuple[Any, ...]
-) -> list[dict[str, Any]]:
+) -> list[Row]:
     usual: dict[str, Any] = {"size": _RANKS_OF_TOLERANCE, "machine": machine}
     return [{option: v, **_replayed(analysed(name, seed), **usual | {option: v})} for v in values]
 
@@ -123,7 +124,7 @@ def growth(study: Study) -> pd.DataFrame:
     return pd.DataFrame([row for side in sides for row in study.case(_words, side)])
 
 
-def _words(side: int) -> list[dict[str, Any]]:
+def _words(side: int) -> list[Row]:
     tree, rows = analyse(gallery.laplacian((side, side)), "metis"), []
     for mapping in MAPPINGS:
         for size in (4, 16, 64, 256, 1024):
@@ -145,7 +146,7 @@ def _words(side: int) -> list[dict[str, Any]]:
     return rows
 
 
-def _replayed(tree: Analysis, size: int, machine: Machine, **options: Any) -> dict[str, Any]:
+def _replayed(tree: Analysis, size: int, machine: Machine, **options: Any) -> Row:
     options.setdefault("block_size", BLOCK_SIZE)
     plan = make_plan(tree, size, **options)
     phases = replay(plan, machine)
