@@ -77,7 +77,7 @@ def test_a_matrix_that_cannot_be_had_keeps_its_rows(cluster, chosen):
     study.data("support", conditioning.support_table(study.tables["conditions"]))
     assert speedup.model_there(study.tables["runs"]).empty
     for draw in (figures.convergence, figures.figure1, figures.speedups, figures.imbalance):
-        study.figure(draw)
+        draw(study.tables)
     for name in ("table1", "table2"):
         assert list(study.tables[name].loc[0, ["matrix", "source"]]) == ["No/such", "unavailable"]
     verdicts = {claim.statement: claim.holds for claim in claims.verdicts(study.tables)}
@@ -88,5 +88,5 @@ def test_a_matrix_that_cannot_be_had_keeps_its_rows(cluster, chosen):
 @pytest.mark.real
 def test_scaling_improves_the_condition_of_real_matrices():
     for name in ("HB/west0479", "HB/fs_183_1", "HB/bcsstk01"):
-        row = conditioning.examine(name, 0)
+        (row,) = conditioning.examine(sb.load(name), 0)
         assert max(row["ruiz-inf"], row["ruiz-1"], row["ruiz-2"]) < row["unscaled"] / 100

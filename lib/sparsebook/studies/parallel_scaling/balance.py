@@ -1,16 +1,16 @@
 """How evenly the two owner rules spread the communication, counted from the partition alone."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from sparsebook.core.checks import as_matrix
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.distributed.scaling import owners
 from sparsebook.distributed.scaling.client import assign
 from sparsebook.partition.metrics import Transfer, line_traffic
-from sparsebook.studies import Study, published
+from sparsebook.report.tables import Row
+from sparsebook.studies import Study, beside, published
+from sparsebook.studies.matrices import for_each_matrix
 from sparsebook.studies.parallel_scaling.problems import partitioned_set, problem
 
 PARTS = (2, 4, 8, 16, 32, 64, 128)
@@ -45,12 +45,7 @@ def sweep_traffic(A: Csc, part: Array, parts: int, rule: str) -> Transfer:
 
 def imbalances(study: Study) -> pd.DataFrame:
     """The imbalance of entries, of messages sent and of words sent, for each partition and rule."""
-    cases = [(name, parts) for name in partitioned_set(study) for parts in PARTS]
-    rows = [
-        row
-        for name, parts in study.progress(cases, "partitions")
-        for row in study.case(_rows, name, parts, study.seed)
-    ]
+    rows = for_each_matrix(study, problem, partitioned_set(study), _partitions, study.seed)
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -64,21 +59,22 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
             for load in ("messages", "volume"):
                 row |= {f"mean_{load}": own[load].mean(), f"max_{load}": own[load].max()}
             rows.append(row)
-    keys = ["owners", "parts"]
-    ours = pd.DataFrame(rows).round(3)
-    theirs = published(__package__, "imbalance").set_index(keys)
-    paired = [column for name in theirs for column in (name, f"published_{name}")]
-    return ours.join(theirs.add_prefix("published_"), on=keys)[[*keys, "source", *paired]]
+    keys, theirs = ["owners", "parts"], published(__package__, "imbalance")
+    paired = [own for name in theirs.columns.drop(keys) for own in (name, f"published_{name}")]
+    return beside(pd.DataFrame(rows).round(3), theirs, *keys)[[*keys, "source", *paired]]
 
 
-def _rows(name: str, parts: int, seed: int) -> list[tuple[Any, ...]]:
-    found = problem(name, seed)
-    A = as_matrix(found.matrix)
-    part = assign(A, parts, "fine-grain", seed)
-    rows = []
-    for rule in owners.RULES:
-        sent = sweep_traffic(A, part, parts, rule)
-        loads = np.bincount(part, minlength=parts), sent.messages_by_part, sent.volume_by_part
-        uneven = [round(imbalance(load), 4) for load in loads]
-        rows.append((name, found.source, parts, rule, sent.total_volume, *uneven))
+def _partitions(matrix: MatrixLike, seed: int) -> list[Row]:
+    A, rows = as_matrix(matrix), []
+    for parts in PARTS:
+        part = assign(A, parts, "fine-grain", seed)
+        for rule in owners.RULES:
+            sent = sweep_traffic(A, part, parts, rule)
+            loads = {
+                "load": np.bincount(part, minlength=parts),
+                "messages": sent.messages_by_part,
+                "volume": sent.volume_by_part,
+            }
+            uneven = {name: round(imbalance(load), 4) for name, load in loads.items()}
+            rows.append({"parts": parts, "owners": rule, "words": sent.total_volume, **uneven})
     return rows

@@ -40,7 +40,7 @@ def _table1(table: pd.DataFrame) -> Claim:
         f"{name}: {a} and {b}, published {c} and {d}"
         for name, (a, b), (c, d) in zip(rows["matrix"], ours, theirs, strict=True)
     )
-    return Claim(statement, bool((ours == theirs).all()), evidence + ".")
+    return Claim(statement, (ours == theirs).all(), evidence + ".")
 
 
 def _rate(rates: pd.Series) -> Claim:
@@ -51,7 +51,7 @@ def _rate(rates: pd.Series) -> Claim:
         f"On the {len(rates)} matrices that take more than ten sweeps, the last two errors have "
         f"a ratio of {rates.median():.3f} in the median and {rates.max():.3f} at most."
     )
-    return Claim(statement, bool(abs(rates.median() - 0.5) < 0.01 and rates.max() < 0.51), evidence)
+    return Claim(statement, abs(rates.median() - 0.5) < 0.01 and rates.max() < 0.51, evidence)
 
 
 def _support(table: pd.DataFrame) -> Claim:
@@ -64,7 +64,7 @@ def _support(table: pd.DataFrame) -> Claim:
         f"Within 1000 sweeps, {fast} of {having} matrices with total support converge, and "
         f"{slow} of {without} without it."
     )
-    return Claim(statement, bool(fast / having > 0.5 > slow / without), evidence)
+    return Claim(statement, fast / having > 0.5 > slow / without, evidence)
 
 
 def _profiles(table: pd.DataFrame) -> Iterator[Claim]:
@@ -77,7 +77,7 @@ def _profiles(table: pd.DataFrame) -> Iterator[Claim]:
     at_3 = ", ".join(f"{method} {share:.0%}" for method, share in shares.loc[3.0].items())
     beaten = shares["unscaled"] <= shares[FIGURE_1[1:]].min(axis="columns")
     evidence = f"Of {len(table)} matrices, within τ = 3 of the best are: {at_3}."
-    yield Claim(worst, bool(beaten.all()), evidence)
+    yield Claim(worst, beaten.all(), evidence)
     leads, symmetric = _leads(table), table[table["symmetric"].astype(bool)]
     ranges = "; ".join(f"{m} {lead.min():+.1%} to {lead.max():+.1%}" for m, lead in leads.items())
     evidence = f"Share of the matrices, less Bunch's share, for τ from 1.6 to 5: {ranges}."
@@ -86,7 +86,7 @@ def _profiles(table: pd.DataFrame) -> Iterator[Claim]:
             f" On the {len(symmetric)} symmetric ones, which Bunch's method is made for, the "
             f"least of these leads is {_leads(symmetric).min(axis=None):+.1%}."
         )
-    yield Claim(better, bool((leads >= 0).all(axis=None)), evidence)
+    yield Claim(better, (leads >= 0).all(axis=None), evidence)
 
 
 def _shares(table: pd.DataFrame) -> pd.DataFrame:
@@ -106,7 +106,7 @@ def _sinkhorn(table: pd.DataFrame) -> Claim:
         return Claim(statement, None, _NO_DATA)
     close = (table["sinkhorn"] / table["ruiz-1"]).between(0.5, 2).mean()
     evidence = f"They are within a factor of 2 on {close:.0%} of the matrices; the bar is 90%."
-    return Claim(statement, bool(close >= 0.9), evidence)
+    return Claim(statement, close >= 0.9, evidence)
 
 
 def _volume(table: pd.DataFrame) -> Claim:
@@ -133,7 +133,7 @@ def _larger_is_better(table: pd.DataFrame) -> Claim:
         f"from {rows['speedup'].min():.1f} to {rows['speedup'].max():.1f}, and their rank "
         f"correlation with the nonzeros is {correlation:.2f}."
     )
-    return Claim(statement, bool(correlation > 0), evidence, timed=True)
+    return Claim(statement, correlation > 0, evidence, timed=True)
 
 
 def _balance(table: pd.DataFrame, summary: pd.DataFrame) -> Iterator[Claim]:
@@ -144,7 +144,7 @@ def _balance(table: pd.DataFrame, summary: pd.DataFrame) -> Iterator[Claim]:
         yield from (Claim(statement, None, _NO_DATA) for statement in (load, rule, growth))
         return
     worst = table.loc[table["parts"] <= 16, "load"].max()
-    yield Claim(load, bool(worst <= PAPER_IMBALANCE), f"The largest imbalance is {worst:.2%}.")
+    yield Claim(load, worst <= PAPER_IMBALANCE, f"The largest imbalance is {worst:.2%}.")
     means = summary.set_index(["owners", "parts"])[["mean_messages", "mean_volume"]]
     few = means.loc["diagonal", "2 to 16"]
     for statement, other, factor in (
@@ -156,4 +156,4 @@ def _balance(table: pd.DataFrame, summary: pd.DataFrame) -> Iterator[Claim]:
             f"for the diagonal rule on 2 to 16 parts, {other.iloc[0]:.2f} and {other.iloc[1]:.2f} "
             f"for the {other.name[0]} rule on {other.name[1]}."
         )
-        yield Claim(statement, bool((other > factor * few).all()), evidence)
+        yield Claim(statement, (other > factor * few).all(), evidence)

@@ -8,10 +8,12 @@ import pandas as pd
 from scipy.sparse.linalg import LinearOperator, norm, onenormest, splu
 
 from sparsebook.core.checks import as_matrix
-from sparsebook.core.csc import Csc
+from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.report.tables import Row
 from sparsebook.scaling.methods import scale
 from sparsebook.scaling.result import Scaling
 from sparsebook.studies import Study
+from sparsebook.studies.matrices import for_each_matrix
 from sparsebook.studies.parallel_scaling.convergence import METHODS, count_sweeps
 from sparsebook.studies.parallel_scaling.problems import condition_set, problem
 
@@ -23,8 +25,7 @@ COLUMNS = ["matrix", "source", *_FACTS, *FIGURE_1, "sinkhorn"]
 
 def estimates(study: Study) -> pd.DataFrame:
     """One row a matrix: the condition estimate after each scaling, and how the iterations fare."""
-    names = study.progress(condition_set(study), "condition estimates")
-    rows = [study.case(examine, name, study.seed) for name in names]
+    rows = for_each_matrix(study, problem, condition_set(study), examine, study.seed)
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -78,17 +79,12 @@ def _seeded_onenormest(operator: LinearOperator, seed: int) -> float:
         np.random.set_state(state)  # noqa: NPY002
 
 
-def examine(name: str, seed: int) -> dict[str, Any]:
+def examine(matrix: MatrixLike, seed: int) -> list[Row]:
     """One row of ``estimates``."""
-    found = problem(name, seed)
-    row: dict[str, Any] = {"matrix": name, "source": found.source}
-    if found.matrix is None:
-        return row
-    A = as_matrix(found.matrix)
+    A = as_matrix(matrix)
     ones = np.ones(A.shape[0])
     scalings = {"unscaled": Scaling(ones, ones, "none", 0, True), "bunch": scale(A, "bunch")}
     for label, (method, p) in METHODS.items():
         scalings[label] = scale(A, method, schedule=[(p, SWEEPS)])
-    row |= {"n": A.shape[0], "symmetric": A.is_symmetric()}
-    found_estimates = condition_estimates(A, scalings, seed)
-    return row | count_sweeps(A) | {k: float(f"{v:.4g}") for k, v in found_estimates.items()}
+    conditions = {k: float(f"{v:.4g}") for k, v in condition_estimates(A, scalings, seed).items()}
+    return [{"n": A.shape[0], "symmetric": A.is_symmetric()} | count_sweeps(A) | conditions]

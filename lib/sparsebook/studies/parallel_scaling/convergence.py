@@ -1,7 +1,6 @@
 """How many sweeps the scalings take: Table 1, and the convergence histories."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc
 from sparsebook.matching.methods import match
+from sparsebook.report.tables import Row
 from sparsebook.scaling.methods import MOST_SWEEPS, scale
-from sparsebook.studies import Study, published
+from sparsebook.studies import Study, beside, published
+from sparsebook.studies.matrices import for_each_matrix
 from sparsebook.studies.parallel_scaling.problems import main_set, problem
 
 METHODS = {
@@ -38,7 +39,7 @@ def has_total_support(A: Csc) -> bool:
     return bool(np.all(component[graph.row] == component[graph.col]))
 
 
-def count_sweeps(A: Csc) -> dict[str, Any]:
+def count_sweeps(A: Csc) -> Row:
     """Sweeps to the default tolerance in two norms, and the last error ratio in the ∞-norm."""
     infinity, one = (scale(A, schedule=[(p, MOST_SWEEPS)]) for p in (math.inf, 1))
     errors = infinity.history
@@ -53,10 +54,8 @@ def count_sweeps(A: Csc) -> dict[str, Any]:
 
 def table1(study: Study) -> pd.DataFrame:
     """Sizes and sweep counts, with the published ones beside them."""
-    names = study.progress(main_set(study), "Table 1")
-    ours = pd.DataFrame([study.case(_table1_row, name, study.seed) for name in names])
-    theirs = published(__package__, "table1").set_index("matrix").add_prefix("published_")
-    table = ours.join(theirs, on="matrix")
+    ours = pd.DataFrame(for_each_matrix(study, problem, main_set(study), _sweep_counts))
+    table = beside(ours, published(__package__, "table1"), "matrix")
     counts = [column for name in _COUNTS for column in (name, f"published_{name}")]
     table = table.reindex(columns=["matrix", "source", *counts, "rate_inf", "total_support"])
     return table.astype(dict.fromkeys(counts, "Int64"))
@@ -78,10 +77,5 @@ def histories(study: Study, most: int = 60) -> pd.DataFrame:
     return pd.concat(frames, ignore_index=True)
 
 
-def _table1_row(name: str, seed: int) -> dict[str, Any]:
-    found = problem(name, seed)
-    row: dict[str, Any] = {"matrix": name, "source": found.source}
-    if found.matrix is None:
-        return row
-    sizes = {"n": found.matrix.shape[0], "entries": found.matrix.nnz}
-    return row | sizes | count_sweeps(as_matrix(found.matrix))
+def _sweep_counts(A: sp.csc_array) -> list[Row]:
+    return [{"n": A.shape[0], "entries": A.nnz} | count_sweeps(as_matrix(A))]

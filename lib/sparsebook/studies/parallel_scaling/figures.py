@@ -1,8 +1,5 @@
 """The figures of the study, drawn from its stored tables."""
 
-import math
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -25,7 +22,7 @@ _RULE_COLOURS = {"diagonal": plots.colour("closest"), "rank": plots.colour("extr
 def convergence(tables: Tables) -> Figure:
     """The error that each sweep finds. The grey line halves at every sweep."""
     matrices = list(tables["histories"].groupby(["matrix", "source"], sort=False))
-    figure, axes = _panels(len(matrices), 2, (4.8, 3.6), sharey=True)
+    figure, axes = plots.panels(len(matrices), 2, (4.8, 3.6), sharey=True)
     for ax, ((name, source), rows) in zip(axes, matrices, strict=False):
         sweeps = np.array([1, 21])
         ax.plot(sweeps, 0.5 ** (sweeps - 1), color=plots.GREY, linewidth=1, label="rate 1/2")
@@ -34,7 +31,7 @@ def convergence(tables: Tables) -> Figure:
             ax.plot(own["sweep"], own["error"], label=_LABELS[method], **look)
         ax.set(yscale="log", ylim=(3e-7, 30), xlabel="sweep", title=_title(name, source))
     axes[0].set_ylabel("largest |1 − norm| of a row or column")
-    _legend(figure, axes[0], 5)
+    plots.shared_legend(axes[0], 5)
     return figure
 
 
@@ -48,7 +45,7 @@ def figure1(tables: Tables) -> Figure:
     for ax, (title, rows) in zip(axes, groups.items(), strict=True):
         plots.performance_profile(ax, rows[FIGURE_1], limit=5, labels=_LABELS)
         ax.set_title(title)
-    _legend(figure, axes[0], 5)
+    plots.shared_legend(axes[0], 5)
     return figure
 
 
@@ -67,7 +64,7 @@ def ownership(tables: Tables) -> Figure:
         ticks = range(0, table["row"].max() + 1, 5)
         ax.set(title=title, xlabel="column", ylabel="row", aspect=1, xticks=ticks, yticks=ticks)
         ax.invert_yaxis()
-    _legend(figure, axes[0], 3)
+    plots.shared_legend(axes[0], 3)
     return figure
 
 
@@ -77,7 +74,7 @@ def speedups(tables: Tables) -> Figure:
     """
     ran = tables["table2"].dropna(subset="speedup")
     matrices = list(ran.groupby(["matrix", "source"], sort=False))
-    figure, axes = _panels(len(matrices), 4, (3.0, 2.8), sharey=True)
+    figure, axes = plots.panels(len(matrices), 4, (3.0, 2.8), sharey=True)
     for ax, ((name, source), rows) in zip(axes, matrices, strict=False):
         ranks = rows["ranks"]
         ax.plot([1, ranks.max()], [1, ranks.max()], color=plots.GREY, linewidth=1, label="ideal")
@@ -87,13 +84,12 @@ def speedups(tables: Tables) -> Figure:
             if theirs.notna().any():
                 label = f"published, {cluster}"
                 plots.curve(ax, ranks, theirs, "published", color=shade, label=label)
-        _doubling_axis(ax, "ranks")
-        ax.set_yscale("log", base=2)
-        plots.plain_log_axis(ax.yaxis)
+        plots.log_axis(ax, "x")
+        plots.log_axis(ax, "y")
         ax.set_title(_title(name, source), fontsize="medium")
-        ax.set_ylabel("speedup" if ax.get_subplotspec().is_first_col() else "")
+        ax.set(xlabel="ranks", ylabel="speedup" if ax.get_subplotspec().is_first_col() else "")
     plots.basis_legend(axes[0], "measured", "modelled")
-    _legend(figure, axes[0], 5)
+    plots.shared_legend(axes[0], 5)
     return figure
 
 
@@ -108,34 +104,13 @@ def imbalance(tables: Tables) -> Figure:
             ax.scatter(rows["parts"] * shift, rows[load], 9, shade, alpha=0.6, linewidths=0)
             means = rows.groupby("parts")[load].mean()
             ax.plot(means.index.to_numpy(float) * shift, means, color=shade, label=label)
-        _doubling_axis(ax, "parts")
+        plots.log_axis(ax, "x")
         ax.set_yscale("symlog", linthresh=1, base=2, linscale=1.5)
         plots.plain_log_axis(ax.yaxis)
-        ax.set(title=load, ylabel="imbalance")
+        ax.set(title=load, xlabel="parts", ylabel="imbalance")
     axes[0].set_ylim(bottom=-0.05)
-    _legend(figure, axes[0], 2)
+    plots.shared_legend(axes[0], 2)
     return figure
-
-
-def _panels(count: int, most: int, size: tuple[float, float], **options: Any) -> tuple[Figure, Any]:
-    """``count`` axes, at least one, in rows of at most ``most``."""
-    count = max(count, 1)
-    rows, columns = math.ceil(count / most), min(count, most)
-    figure, grid = plots.new_figure(rows, columns, size, squeeze=False, **options)
-    for ax in grid.flat[count:]:
-        ax.remove()
-    return figure, grid.flat[:count]
-
-
-def _legend(figure: Figure, ax: Any, columns: int) -> None:
-    handles, labels = ax.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
-
-
-def _doubling_axis(ax: Any, label: str) -> None:
-    ax.set_xscale("log", base=2)
-    plots.plain_log_axis(ax.xaxis)
-    ax.set_xlabel(label)
 
 
 def _title(name: str, source: str) -> str:

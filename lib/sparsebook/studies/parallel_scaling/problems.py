@@ -1,15 +1,13 @@
 """The matrices of each profile. A name with a slash is the collection's; others are generated."""
 
 from collections.abc import Callable
-from importlib import resources
+from dataclasses import replace
 from typing import Any
-
-import pandas as pd
 
 from sparsebook.core.errors import InputError
 from sparsebook.data import gallery
 from sparsebook.studies import Study, published
-from sparsebook.studies.matrices import Problem, obtain
+from sparsebook.studies.matrices import Problem, listed, obtain
 
 # Each family takes about the order that it should have, and a seed.
 _FAMILIES: dict[str, Callable[[int, int], Any]] = {
@@ -34,7 +32,7 @@ _FURTHER = [
 def problem(name: str, seed: int) -> Problem:
     """``"Group/name"``, or ``"family-order-decades"`` for a family spoilt by that many decades."""
     if "/" in name:
-        return obtain(name)
+        return replace(obtain(name), name=name)
     family, *numbers = name.split("-")
     if family not in _FAMILIES or len(numbers) != 2 or not all(map(str.isdecimal, numbers)):
         raise InputError(
@@ -67,5 +65,4 @@ def condition_set(study: Study) -> list[str]:
     if study.profile == "quick":
         orders, spreads = (120, 400), (0, 2, 6)
         return [f"{family}-{n}-{d}" for family in _FAMILIES for n in orders for d in spreads]
-    with (resources.files(__package__) / "condition_set.csv").open(encoding="utf-8") as file:
-        return list(pd.read_csv(file)["matrix"])
+    return listed(__package__, "condition_set")

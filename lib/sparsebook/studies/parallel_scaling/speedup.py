@@ -12,8 +12,9 @@ from sparsebook.distributed.cost import Network, model_error
 from sparsebook.distributed.ranks import Ranks
 from sparsebook.distributed.scaling import DistributedScaling
 from sparsebook.distributed.scaling.client import assign
+from sparsebook.report.tables import Row
 from sparsebook.scaling.methods import scale
-from sparsebook.studies import Study, published
+from sparsebook.studies import Study, beside, published
 from sparsebook.studies.parallel_scaling.balance import equation_4
 from sparsebook.studies.parallel_scaling.problems import partitioned_set, problem
 
@@ -50,7 +51,7 @@ def table2(study: Study) -> pd.DataFrame:
     theirs = published(__package__, "table2").pivot(
         index=["matrix", "ranks"], columns="cluster", values="speedup"
     )
-    table = table.join(theirs.add_prefix("published_"), on=["matrix", "ranks"])
+    table = beside(table, theirs.reset_index(), "matrix", "ranks")
     table["note"] = np.where(table["entries"] > limit, "above max_entries", "")
     return table.drop(columns="entries")
 
@@ -83,7 +84,7 @@ def speedup_on(result: DistributedScaling, network: Network, sweep_seconds: floa
     return serial / dataclasses.replace(result, efforts=efforts).modelled_seconds(network)
 
 
-def _run(ranks: Ranks, name: str, seed: int, sweeps: int, repeats: int) -> dict[str, Any]:
+def _run(ranks: Ranks, name: str, seed: int, sweeps: int, repeats: int) -> Row:
     found = problem(name, seed)
     A = as_matrix(found.matrix)
     part = assign(A, ranks.size, "fine-grain", seed)
