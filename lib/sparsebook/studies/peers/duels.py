@@ -1,7 +1,8 @@
 """Comparisons of two timings that are not races: kernels against SciPy's products, and ranks."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,21 +12,43 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 import sparsebook as sb
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.csc import Array
 from sparsebook.core.machine import core_count
-from sparsebook.distributed.ranks import Ranks
+from sparsebook.distributed.collective import Comm
+from sparsebook.distributed.ranks import Each, Ranks
+from sparsebook.distributed.scaling.client import assign, deal
+from sparsebook.distributed.scaling.spmd import scale_triplets
+from sparsebook.distributed.surrogate.client import cut_pieces
+from sparsebook.distributed.surrogate.mesh import Code
+from sparsebook.distributed.surrogate.run import run
+from sparsebook.feasibility.problem import as_problem, as_settings
+from sparsebook.partition.models import distribute
+from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.image_restoration import problem as thesis
 from sparsebook.studies.peers import problems, referees
 from sparsebook.studies.timing import timed
 
-TIMINGS = ("seconds", "against_seconds", "ratio")
+TIMINGS = ("seconds", "against_seconds", "ratio", "median_ratio")
 _STEPS = 40
-Row = dict[str, Any]
+_PRODUCTS = "A @ x and A.T @ y"
 Clock = Callable[[], float]
+"""Runs once, and returns its seconds; NaN if the answer was wrong."""
+
+
+@dataclass(frozen=True)
+class Duel:
+    """Two things to time, the columns that describe them, and the name of the second."""
+
+    row: Row
+    ours: Clock
+    theirs: Clock
+    against: str
 
 
 def run_duels(study: Study, rounds: int) -> pd.DataFrame:
-    """One row for each comparison; ``ratio`` is our time over the other's."""
+    """One row for each comparison; ``ratio`` is our best time over the other's best."""
     paper = study.profile == "paper"
     sweeps = ["Cunningham/qa8fk", "uneven 80", "random 250000"] if paper else ["uneven 30"]
     shape = (300, 400) if paper else (60, 80)
@@ -44,23 +67,27 @@ def ruiz_sweep(name: str, seed: int, rounds: int) -> list[Row]:
     row = {"duel": "Ruiz sweep", "problem": problem.name, "source": problem.source}
     if (A := problem.matrix) is None:
         return [row]
-    rows = []
-    for norm in (np.inf, 1):
-        sweeps = _clock(partial(sb.scale, A, norm=norm, tol=0, max_iter=_STEPS), _STEPS)
-        times = _alternate(sweeps, _products(A), "A @ x and A.T @ y", rounds)
-        rows.append({**row, "problem": f"{problem.name}, {norm:g}-norm", "entries": A.nnz, **times})
-    return rows
+    duels = [
+        Duel(
+            {**row, "problem": f"{problem.name}, {norm:g}-norm", "entries": A.nnz},
+            _clock(partial(sb.scale, A, norm=norm, tol=0, max_iter=_STEPS), _STEPS),
+            _products(A),
+            _PRODUCTS,
+        )
+        for norm in (np.inf, 1)
+    ]
+    return _fight(duels, rounds)
 
 
 def bscm_step(kind: str, shape: tuple[int, int], rounds: int) -> list[Row]:
     """A whole call of the first hundred steps, when most rows are violated, for each step."""
     p = thesis.thesis_problem(kind, shape)
 
-    def run() -> Any:
+    def steps() -> Any:
         return sb.feasible_point(p.H, p.lower, p.upper, "bscm", callback=lambda k, *_: k == 100)
 
-    times = _alternate(_clock(run, run().iterations), _products(p.H), "A @ x and A.T @ y", rounds)
-    return [{**_blur_row("BSCM step", kind, p), **times}]
+    ours = _clock(steps, steps().iterations)
+    return _fight([Duel(_blur_row("BSCM step", kind, p), ours, _products(p.H), _PRODUCTS)], rounds)
 
 
 def restoration(kind: str, shape: tuple[int, int], rounds: int) -> list[Row]:
@@ -78,65 +105,82 @@ def restoration(kind: str, shape: tuple[int, int], rounds: int) -> list[Row]:
         psnr[name], y = p.psnr(x), p.H @ x
         return seconds if np.maximum(p.lower - y, y - p.upper).max() <= 1e-7 else np.nan
 
-    rows = []
-    for rival in ("BSCM", "LSQR"):
-        times = _alternate(partial(checked, "auto"), partial(checked, rival), rival, rounds)
-        gain = psnr["auto"] - psnr[rival]
-        rows.append({**_blur_row("restoration", kind, p), **times, "psnr_gain_db": gain})
-    return rows
+    row = _blur_row("restoration", kind, p)
+    duels = [
+        Duel(row, partial(checked, "auto"), partial(checked, rival), rival)
+        for rival in ("BSCM", "LSQR")
+    ]
+    rows = _fight(duels, rounds)
+    return [{**own, "psnr_gain_db": psnr["auto"] - psnr[own["against"]]} for own in rows]
 
 
 def two_ranks(paper: bool, seed: int, rounds: int) -> list[Row]:
-    """Each distributed code on two ranks, once its matrix is distributed."""
+    """Each distributed code on two ranks, once its matrix is distributed.
+
+    Two ranks are slowed by whatever disturbs either core, so an undisturbed run is rarer than on
+    one. Both sides of the short duels get many rounds, and the duels take turns with each other.
+    """
+    shape, many = ((600, 800), 10 * rounds) if paper else ((90, 120), rounds)
     with sb.engines(2) as ranks:
-        return [
-            _ruiz_on(ranks, "uneven 90" if paper else "uneven 30", seed, rounds),
-            _cholesky_on(ranks, "cube 50" if paper else "cube 20", rounds),
-            *_bscm_on(ranks, (600, 800) if paper else (90, 120), rounds),
-        ]
+        short = [_ruiz_on(ranks, "uneven 90" if paper else "uneven 30", seed)]
+        short += [_bscm_on(ranks, kind, shape) for kind in thesis.KINDS]
+        rows = _fight(short, many)
+        return rows + _fight([_cholesky_on(ranks, "cube 50" if paper else "cube 20")], rounds + 2)
 
 
-def _ruiz_on(ranks: Ranks, name: str, seed: int, rounds: int) -> Row:
-    A = problems.generate(name, seed)
+def _ruiz_on(ranks: Ranks, name: str, seed: int) -> Duel:
+    A = as_matrix(problems.generate(name, seed))
     serial = sb.scale(A, tol=0, max_iter=_STEPS)
 
-    def clock(count: int) -> float:
-        result = ranks.first(count).scale(A, tol=0, max_iter=_STEPS)
-        return result.seconds if np.allclose(result.row, serial.row, 1e-12, 0) else np.nan
+    def clock(own: Ranks) -> Clock:
+        entries = own.keep(_held, *deal(A, assign(A, own.size, "columns"), own.size))
+        expected = own.keep(_held, serial.row)
+        return lambda: np.max(own.run(_sweep_seconds, A.shape, entries, expected))
 
-    times = _alternate(partial(clock, 2), partial(clock, 1), "one rank", rounds)
-    return {**_row("Ruiz on two ranks", name, A), **times}
+    return Duel(_row("Ruiz on two ranks", name, A), clock(ranks), clock(ranks.first(1)), "one rank")
 
 
-def _cholesky_on(ranks: Ranks, name: str, rounds: int) -> Row:
+def _bscm_on(ranks: Ranks, kind: str, shape: tuple[int, int]) -> Duel:
+    p = thesis.thesis_problem(kind, shape)
+    with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
+        serial = sb.feasible_point(p.H, p.lower, p.upper, "bscm", max_iter=_STEPS)
+    problem, H = as_problem(p.H, p.lower, p.upper), as_matrix(p.H)
+
+    def clock(own: Ranks) -> Clock:
+        piece = own.keep(_held, Each(cut_pieces(problem, H.val, distribute(H, own.size))))
+        return lambda: np.max(own.run(_step_seconds, piece, serial.history))
+
+    row = _blur_row("BSCM on two ranks", kind, p)
+    return Duel(row, clock(ranks), clock(ranks.first(1)), "one rank")
+
+
+def _cholesky_on(ranks: Ranks, name: str) -> Duel:
     A = problems.generate(name, 0)
-    analysis, b, shares = sb.analyse(A, "metis"), A @ np.ones(A.shape[0]), []
+    analysis, b = sb.analyse(A, "metis"), A @ np.ones(A.shape[0])
+    row = _row("Cholesky on two ranks", name, A)
 
     def distributed() -> float:
         factor = ranks.cholesky(A, analysis=analysis)
-        shares.append(factor.stats.largest_share)
+        row["largest_share"] = factor.stats.largest_share
         return factor.stats.seconds if referees.solution(A, b)(factor.solve(b))[0] else np.nan
 
     serial = _clock(partial(sb.cholesky, A, analysis=analysis, threads=1))
-    times = _alternate(distributed, serial, "serial, one thread", rounds + 1)
-    return {**_row("Cholesky on two ranks", name, A), **times, "largest_share": max(shares)}
+    return Duel(row, distributed, serial, "serial, one thread")
 
 
-def _bscm_on(ranks: Ranks, shape: tuple[int, int], rounds: int) -> Iterator[Row]:
-    def clock(count: int, p: thesis.RestorationProblem, serial: Any) -> float:
-        result = ranks.first(count).feasible_point(
-            p.H, p.lower, p.upper, method="bscm", max_iter=_STEPS
-        )
-        same = np.allclose(result.history, serial.history, 1e-6)
-        return max(rank.seconds for rank in result.activity) if same else np.nan
+def _held(comm: Comm, *values: Any) -> tuple[Any, ...]:
+    return values
 
-    for kind in thesis.KINDS:
-        p = thesis.thesis_problem(kind, shape)
-        with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
-            serial = sb.feasible_point(p.H, p.lower, p.upper, "bscm", max_iter=_STEPS)
-            two, one = (partial(clock, count, p, serial) for count in (2, 1))
-            times = _alternate(two, one, "one rank", rounds)
-        yield {**_blur_row("BSCM on two ranks", kind, p), **times}
+
+def _sweep_seconds(comm: Comm, shape: tuple[int, int], entries: Any, expected: Any) -> float:
+    s = scale_triplets(comm, shape, *entries, tol=0, max_iter=_STEPS)
+    return s.effort.seconds if np.allclose(s.row, expected[0][s.row_indices], 1e-12, 0) else np.nan
+
+
+def _step_seconds(comm: Comm, piece: Any, history: Array) -> float:
+    code = Code("bscm", (comm.size, 1), "point-to-point")
+    outcome = run(comm, piece[0], code, as_settings(max_iter=_STEPS))
+    return outcome.activity.seconds if np.allclose(outcome.history, history, 1e-6) else np.nan
 
 
 def _row(duel: str, name: str, A: Any) -> Row:
@@ -161,13 +205,25 @@ def _products(A: sp.csc_array | sp.csr_array) -> Clock:
     return _clock(products, _STEPS)
 
 
-def _alternate(ours: Clock, theirs: Clock, against: str, rounds: int) -> Row:
-    """The best of alternating timings; one of over five seconds is not repeated."""
-    times: tuple[list[float], list[float]] = [], []
+def _fight(duels: list[Duel], rounds: int) -> list[Row]:
+    """Time all sides in turn, round after round; one that takes over five seconds runs once."""
+    times: dict[Clock, list[float]] = {clock: [] for d in duels for clock in (d.ours, d.theirs)}
     for _ in range(rounds):
-        for clock, own in zip((ours, theirs), times, strict=True):
+        for clock, own in times.items():
             if not own or own[0] < 5:
                 own.append(clock())
-    first, second = map(np.min, times)  # a wrong answer gave NaN, which spreads
-    seconds = {"seconds": first, "against_seconds": second, "ratio": first / second}
-    return {"against": against, "basis": "measured", **seconds}
+    return [
+        {**duel.row, "against": duel.against, **_compared(times[duel.ours], times[duel.theirs])}
+        for duel in duels
+    ]
+
+
+def _compared(ours: list[float], theirs: list[float]) -> Row:
+    """NumPy's minimum and median keep the NaN of a wrong answer."""
+    return {
+        "basis": "measured",
+        "seconds": np.min(ours),
+        "against_seconds": np.min(theirs),
+        "ratio": np.min(ours) / np.min(theirs),
+        "median_ratio": np.median(ours) / np.median(theirs),
+    }
