@@ -9,8 +9,6 @@ from sparsebook.cli.console import Fields, add_command, check_outputs, given, st
 from sparsebook.core.errors import InputError
 from sparsebook.core.files import as_path
 
-_IMAGE_SUFFIXES = (".png", ".jpg", ".jpeg", ".tif", ".tiff")
-
 
 def add_commands(subparsers: Any) -> None:
     """Add ``restore`` and its groups of options."""
@@ -83,8 +81,14 @@ def restore(arguments: argparse.Namespace) -> Fields:
     }
 
 
+def _is_image(path: Path) -> bool:
+    from sparsebook.imaging.files import FORMATS
+
+    return path.suffix.lower() in FORMATS
+
+
 def _default_output(image: Path) -> Path:
-    suffix = image.suffix if image.suffix.lower() in _IMAGE_SUFFIXES else ".png"
+    suffix = image.suffix if _is_image(image) else ".png"
     output = image.with_name(f"{image.stem}-restored{suffix}")
     if output.exists():
         raise InputError(f"{output} exists; name it with -o to replace it")
@@ -103,7 +107,7 @@ def _blur_matrix(shape: tuple[int, int], arguments: argparse.Namespace) -> Any:
 
 def _read_psf(path: str) -> Any:
     """The weights in an image or a table, divided by their sum."""
-    if Path(path).suffix.lower() in _IMAGE_SUFFIXES:
+    if _is_image(Path(path)):
         psf = sb.read_image(path).astype(float)
         if psf.ndim == 3:
             psf = psf[:, :, : 3 if psf.shape[2] > 2 else 1].mean(axis=2)

@@ -102,6 +102,3 @@ def study_module(notebook: str, part: str = "") -> ModuleType | None:
         if name.startswith(str(error.name)):
             return None
         raise
-
-
-from sparsebook.studies.papers import published  # noqa
