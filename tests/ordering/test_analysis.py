@@ -103,3 +103,9 @@ def test_pickles_and_summarises_itself():
 def test_refuses_bad_arguments(arguments, message):
     with pytest.raises(sb.InputError, match=message):
         analyse(**{"A": np.eye(3), **arguments})
+
+
+def test_a_band_does_not_become_one_dense_front():
+    analysis = sb.analyse(sb.gallery.laplacian((6, 12, 12)), "natural")
+    assert analysis.largest_front < 1.5 * 12 * 12
+    assert analysis.padded_flops < 1.5 * analysis.flops

@@ -114,9 +114,9 @@ def test_lists_with_one_hash_are_not_taken_for_twins():
     A = np.ones((9, 9))
     A[[0, 2, 3]] = A[:, [0, 2, 3]] = 0
     A[[0, 0, 2, 2, 3, 3], [2, 3, 1, 8, 4, 7]] = 1
-    an = sb.analyse(A, "amd")
-    assert an.permutation[0] == 0
-    assert an.factor_entries == filled(A, an.permutation).sum()
+    tree = minimum_degree(graph_of(A))
+    assert tree.vertices[0] == 0
+    assert tree.factor_entries == filled(A, tree.vertices).sum()
 
 
 @pytest.mark.compiled

@@ -29,13 +29,11 @@ def adjacency(A: Csc) -> Graph:
     """The graph with an edge {i, j} for each entry of ``A`` off the diagonal."""
     n = A.shape[0]
     ptr, idx = np.zeros(n + 1, np.int64), np.empty(A.nnz, np.int32)
-    rows, columns = np.empty(A.nnz, np.int64), np.empty(A.nnz, np.int32)
-    count = _off_diagonal(A.ptr, A.idx, A.ptr.copy(), ptr, idx, rows, columns)
-    if count:
-        mirror_ptr, mirrors = buckets(rows[:count], n)
-        union = np.empty(ptr[n] + count, np.int32)
-        _merge(ptr, idx, mirror_ptr, columns.take(mirrors), union)
-        ptr, idx = ptr + mirror_ptr, union
+    is_lone, missing = np.zeros(A.nnz, bool), np.zeros(n, np.int32)
+    if count := _off_diagonal(A.ptr, A.idx, A.ptr.copy(), ptr, idx, is_lone, missing):
+        new_ptr, new_idx = np.zeros(n + 1, np.int64), np.empty(ptr[n] + count, np.int32)
+        _add_mirrors(ptr, idx, is_lone, missing, new_ptr, new_idx)
+        ptr, idx = new_ptr, new_idx
     return Graph(ptr, idx[: ptr[n]], np.ones(n, np.int32))
 
 
@@ -84,9 +82,9 @@ def _contracted(graph: Graph, group: Array, member_ptr: Array, members: Array) -
 
 @kernel
 def _off_diagonal(
-    aptr: Array, aidx: Array, cursor: Array, ptr: Array, idx: Array, rows: Array, columns: Array
+    aptr: Array, aidx: Array, cursor: Array, ptr: Array, idx: Array, is_lone: Array, missing: Array
 ) -> int:
-    """Copy the pattern less its diagonal, and list the entries (i, j) that have no (j, i)."""
+    """Copy the pattern less its diagonal, and count the entries (i, j) that have no (j, i)."""
     out, count = 0, 0
     for j in range(len(ptr) - 1):
         for p in range(aptr[j], aptr[j + 1]):
@@ -97,7 +95,8 @@ def _off_diagonal(
             if q < end and aidx[q] == j:
                 q += 1
             else:
-                rows[count], columns[count] = i, j
+                is_lone[out] = True
+                missing[i] += 1
                 count += 1
             cursor[i], idx[out] = q, i
             out += i != j
@@ -106,17 +105,28 @@ def _off_diagonal(
 
 
 @kernel
-def _merge(aptr: Array, aidx: Array, bptr: Array, bidx: Array, union: Array) -> None:
-    """The union of two disjoint patterns with sorted columns; its pointers are their sums."""
-    for j in range(len(aptr) - 1):
-        q, end = bptr[j], bptr[j + 1]
-        for p in range(aptr[j], aptr[j + 1]):
-            while q < end and bidx[q] < aidx[p]:
-                union[p + q] = bidx[q]
-                q += 1
-            union[p + q] = aidx[p]
-        for r in range(q, end):
-            union[aptr[j + 1] + r] = bidx[r]
+def _add_mirrors(
+    ptr: Array, idx: Array, is_lone: Array, missing: Array, new_ptr: Array, new_idx: Array
+) -> None:
+    """The mirrors of the lone entries go to the ends of their lists, which are then merged."""
+    n = len(missing)
+    for j in range(n):
+        new_ptr[j + 1] = new_ptr[j] + ptr[j + 1] - ptr[j] + missing[j]
+    for j in range(n):
+        for p in range(ptr[j], ptr[j + 1]):
+            if is_lone[p]:
+                i = idx[p]
+                new_idx[new_ptr[i + 1] - missing[i]] = j
+                missing[i] -= 1
+    for j in range(n):
+        out, end = new_ptr[j], new_ptr[j + 1]
+        q = out + ptr[j + 1] - ptr[j]
+        for p in range(ptr[j], ptr[j + 1]):
+            while q < end and new_idx[q] < idx[p]:
+                new_idx[out] = new_idx[q]
+                out, q = out + 1, q + 1
+            new_idx[out] = idx[p]
+            out += 1
 
 
 @kernel

@@ -1,10 +1,8 @@
 """Multilevel nested dissection by METIS."""
 
-import ctypes
-from contextlib import suppress
-
 import numpy as np
 
+from sparsebook.core import pages
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.tree import EliminationTree, elimination_tree
 
@@ -22,11 +20,5 @@ def metis(graph: Graph) -> EliminationTree:
     vertices, _ = pymetis.nested_dissection(edges, vweights=graph.weight.astype(index))
     del edges
     if len(graph.idx) > _LARGE:
-        release_freed_memory()
+        pages.release()  # a large factor would be mapped on top of what malloc keeps
     return elimination_tree(graph, np.array(vertices, np.int64))
-
-
-def release_freed_memory() -> None:
-    """glibc keeps freed blocks, but maps a large factor afresh: the two would add up."""
-    with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)

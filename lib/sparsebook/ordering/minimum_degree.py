@@ -1,12 +1,15 @@
 """Greedy orderings on the quotient graph: approximate minimum degree and minimum fill."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import types
 
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import LimitError
 from sparsebook.core.jit import inner, kernel
+from sparsebook.core.native import native
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.quotient_graph import (
     DEGREE,
@@ -60,17 +63,27 @@ def _search(
 ) -> tuple[Array, Array, Array]:
     """The first ``count`` vertices; if those are all, each one's ``parent`` and ``below`` too."""
     n, edges, top = graph.n, len(graph.idx), int(weight.sum())
-    room = edges + edges // 2 + 2 * n + 1
+    room = edges + edges // 4 + n + 1
     if max(room, n + top + 2) >= 2**31:
         raise LimitError(f"{edges} entries are too many for minimum degree; use ordering='metis'")
     node, pool = np.zeros((n + 1, 8), np.int32), np.empty(room, np.int32)
     pool[:edges] = graph.idx
     if held is not None:
         node[held, FLOOR] = top
-    follower, table = np.full(n + top + 2, n, np.int32), np.zeros(4 * n + SPARE_SLOTS, np.int64)
+    follower, table = np.full(n + top + 2, n, np.int32), np.zeros(n + SPARE_SLOTS, np.int64)
     found = np.empty(count, np.int64), np.empty(n, np.int64), np.empty(n, np.int32)
     _eliminate(graph.ptr, weight, node, pool, follower, table, np.empty(n, np.int32), *found, fill)
     return found
+
+
+def _emit_short_loops(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
+@native(types.none, _emit_short_loops)
+def _short_loops() -> None:
+    """Keep LLVM from unrolling the caller's loops, which adds branches to lists of a few items."""
 
 
 @kernel(allocates=False)
@@ -87,6 +100,7 @@ def _eliminate(
     below: Array,
     fill: bool,
 ) -> None:
+    _short_loops()
     assert node.shape[1] == 8  # so that the compiler finds a row by a shift
     n, remaining = len(weight), 0
     for v in range(n):

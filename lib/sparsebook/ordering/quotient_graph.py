@@ -107,7 +107,7 @@ def update_variables(
 ) -> None:
     """Prune the lists of Lₚ. A variable with nothing outside Lₚ joins p, and twins join up."""
     begin = out = np.int64(node[p, START])
-    slots = 4 * node[p, LENGTH] + SPARE_SLOTS
+    slots = min(4 * int(node[p, LENGTH]) + SPARE_SLOTS, len(table))
     for q in range(begin, begin + node[p, LENGTH]):
         v = np.int64(pool[q])
         if _prune(node, pool, v, p) == 0 and node[v, FLOOR] == 0:
@@ -130,7 +130,7 @@ def _prune(node: Array, pool: Array, v: int, p: int) -> int:
     """List p in place of all that Lₚ covers, and return a bound on the degree outside Lₚ."""
     begin = out = np.int64(node[v, START])
     middle, end = begin + node[v, ELEMENTS], begin + node[v, LENGTH]
-    degree = key = np.int64(0)
+    degree, key = 0, np.int64(0)
     for r in range(begin, middle):
         e = pool[r]
         outside = node[e, WEIGHT]
@@ -159,7 +159,7 @@ def _first_twin(node: Array, pool: Array, table: Array, slots: int, v: int, p: i
     An entry of ``table`` is a variable stamped with its pivot, and so is never cleared.
     """
     mine, length = node[v, START], node[v, LENGTH]
-    slot = (np.int64(node[v, HASH]) * slots) >> 31
+    slot = (int(node[v, HASH]) * slots) >> 31
     while table[slot] >> 32 == p + 1:
         u = table[slot] & 0xFFFFFFFF
         is_alike = node[u, LENGTH] == length and node[u, FLOOR] == node[v, FLOOR]
