@@ -72,7 +72,7 @@ def form_element(node: Array, pool: Array, parent: Array, last: Array, p: int, f
     for k in range(elements + 1):
         if k < elements:
             e = pool[own + k]
-            begin, end = node[e, START] + 0, node[e, START] + node[e, LENGTH]
+            begin, end = node[e, START], node[e, START] + node[e, LENGTH]
             node[e, LENGTH], node[e, SIZE], parent[last[e]] = 0, 0, p
         else:
             begin, end = own + elements, own + node[p, LENGTH]

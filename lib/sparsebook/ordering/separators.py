@@ -16,19 +16,24 @@ _PASSES = 10
 _PATIENCE = 200  # a pass ends after this many moves without a gain
 
 
-def breadth_first(graph: Graph, seed: int) -> Array:
-    """The vertices by distance from ``seed``, and then those of other components likewise."""
-    return _search(graph, seed)[0]
+def breadth_first(graph: Graph, seed: int) -> tuple[Array, Array]:
+    """The vertices by distance from ``seed``, and then those of other components likewise.
+
+    Also returns, for each k, how many have been seen once the first k + 1 have been visited.
+    """
+    queue, ends = np.empty(graph.n + 1, np.int32), np.empty(graph.n, np.int32)
+    _breadth_first(graph.ptr, graph.idx, seed, np.ones(graph.n, bool), queue, ends)
+    return queue[:-1], ends
 
 
 def peripheral(graph: Graph) -> int:
     """A vertex that is far from the middle of the graph."""
-    return int(breadth_first(graph, 0)[-1])
+    return int(breadth_first(graph, 0)[0][-1])
 
 
 def grow(graph: Graph, seed: int) -> tuple[float, Array]:
     """The cost and sides of the best separator that a search from ``seed`` passes through."""
-    queue, ends = _search(graph, seed)
+    queue, ends = breadth_first(graph, seed)
     side = np.empty(graph.n, np.int8)
     return _best_front(graph.weight, queue, ends, side), side
 
@@ -39,12 +44,6 @@ def refine(graph: Graph, side: Array) -> float:
     members, gain, trail = np.empty(n, np.int32), np.empty(n, np.int32), np.empty(2 * n, np.int32)
     heap = np.empty(pushes), np.empty(pushes, np.int32)
     return _refine(graph.ptr, graph.idx, graph.weight, side, members, gain, trail, *heap)
-
-
-def _search(graph: Graph, seed: int) -> tuple[Array, Array]:
-    queue, ends = np.empty(graph.n + 1, np.int32), np.empty(graph.n, np.int32)
-    _breadth_first(graph.ptr, graph.idx, seed, np.ones(graph.n, bool), queue, ends)
-    return queue[:-1], ends
 
 
 @inner
@@ -59,7 +58,6 @@ def _cost(a: int, b: int, s: int) -> float:
 def _breadth_first(
     ptr: Array, idx: Array, seed: int, is_new: Array, queue: Array, ends: Array
 ) -> None:
-    """``ends[k]`` is the length of ``queue`` once its first k + 1 vertices have been visited."""
     n, end = len(is_new), 0
     for k in range(n):
         if k == end:
@@ -151,11 +149,11 @@ def _pass(
     """
     other, queued, length, kept, clock = 1 - to, 0, 0, 0, 0.0
     for v in members:
-        total = weight[v] + 0
+        total = np.int64(weight[v])
         for p in range(ptr[v], ptr[v + 1]):
             total -= weight[idx[p]] * (side[idx[p]] == other)
         gain[v] = total
-        push(keys, items, queued, float(-total), v + 0)
+        push(keys, items, queued, float(-total), v)
         queued += 1
     best, idle = _cost(size[0], size[1], size[SEPARATOR]), 0
     while queued > 0 and idle < min(len(members), _PATIENCE):
@@ -170,7 +168,7 @@ def _pass(
             u = idx[p]
             if side[u] != other:
                 continue
-            side[u], trail[length], total = SEPARATOR, ~u, weight[u] + 0
+            side[u], trail[length], total = SEPARATOR, ~u, np.int64(weight[u])
             length += 1
             size[other] -= weight[u]
             clock += 1e-10  # among equal gains, the latest goes first
@@ -179,10 +177,10 @@ def _pass(
                 total -= weight[x] * (side[x] == other)
                 if side[x] == SEPARATOR:
                     gain[x] += weight[u]
-                    push(keys, items, queued, -gain[x] - clock, x + 0)
+                    push(keys, items, queued, -gain[x] - clock, x)
                     queued += 1
             gain[u] = total
-            push(keys, items, queued, -total - clock, u + 0)
+            push(keys, items, queued, -total - clock, u)
             queued += 1
         size[to] += weight[v]
         size[SEPARATOR] -= gain[v]

@@ -50,7 +50,7 @@ def fiedler_vector(graph: Graph) -> Array:
     and then for the vector, and so stores no basis.
     """
     weight = graph.weight.astype(float)
-    start = inverse(breadth_first(graph, peripheral(graph))).astype(float)
+    start = inverse(breadth_first(graph, peripheral(graph))[0]).astype(float)
     start -= start @ weight / weight.sum()
     start /= np.sqrt(start**2 @ weight)
     alpha, beta, ritz = np.zeros(_MAX_STEPS), np.zeros(_MAX_STEPS + 1), np.zeros(_MAX_STEPS)

@@ -4,7 +4,7 @@ from sparsebook.core.lazy import lazy_exports
 
 _EXPORTS = {
     "Scaling": "sparsebook.scaling.result",
-    "equalize": "sparsebook.scaling.matching_based",
+    "equalize": "sparsebook.scaling.equalization",
     "scale": "sparsebook.scaling.methods",
 }
 __all__ = sorted(_EXPORTS)
