@@ -26,7 +26,8 @@ def supernodes(tree: EliminationTree, relax: bool) -> tuple[Array, Array, Array,
     _find_forks(tree.parent, tree.start, is_fork)
     parent, pivots, updates = tree.parent.copy(), tree.weight.copy(), tree.below.copy()
     for padding in (False, True) if relax else (False,):
-        count = _amalgamate(parent, pivots, updates, is_fork, padding, merged)
+        spent = np.zeros(len(parent))
+        count = _amalgamate(parent, pivots, updates, is_fork, padding, spent, merged)
         node, parent = merged[node], parent[:count]
     child_ptr, children = buckets(parent, count)
     stack = _sort_children(child_ptr, children, updates, merged, np.empty(count, np.int64))
@@ -43,12 +44,19 @@ def _find_forks(parent: Array, start: Array, is_fork: Array) -> None:
 
 @kernel
 def _amalgamate(
-    parent: Array, pivots: Array, updates: Array, is_fork: Array, padding: bool, merged: Array
+    parent: Array,
+    pivots: Array,
+    updates: Array,
+    is_fork: Array,
+    padding: bool,
+    spent: Array,
+    merged: Array,
 ) -> int:
     """Merge nodes into their parents, in place; ``merged`` gets the new number of each.
 
     A child with k pivots and u update rows, under a front of m rows, brings k (m - u) zeros. With
     ``padding`` they are accepted if they cost less than passing on the child's update would.
+    So must those ``spent`` on any path below, or a band would become one dense front.
     """
     n, count = len(parent), 0
     for s in range(n):
@@ -57,8 +65,9 @@ def _amalgamate(
         if p >= 0 and not (is_fork[s] and (k >= FORK_PIVOTS or not padding)):
             m = pivots[p] + updates[p]
             cost = k * (m - u) * (m + u + k + ENTRY_COST)
-            if m == u or (padding and cost < UPDATE_COST * u * u / 2 + NODE_COST):
+            if m == u or (padding and max(cost, spent[s]) < UPDATE_COST * u * u / 2 + NODE_COST):
                 pivots[p] += k
+                spent[p] = max(spent[p], spent[s] + cost)
                 merged[s] = ~p
                 continue
         parent[count], pivots[count], updates[count], is_fork[count] = p, k, u, is_fork[s]
