@@ -129,7 +129,7 @@ def two_ranks(paper: bool, seed: int, rounds: int) -> list[Row]:
 
 
 def _ruiz_on(ranks: Ranks, name: str, seed: int) -> Duel:
-    A = as_matrix(problems.generate(name, seed))
+    A = as_matrix(problems.build(name, seed).matrix)
     serial = sb.scale(A, tol=0, max_iter=_STEPS)
 
     def clock(own: Ranks) -> Clock:
@@ -155,7 +155,7 @@ def _bscm_on(ranks: Ranks, kind: str, shape: tuple[int, int]) -> Duel:
 
 
 def _cholesky_on(ranks: Ranks, name: str) -> Duel:
-    A = problems.generate(name, 0)
+    A = as_matrix(problems.build(name, 0).matrix).to_scipy()
     analysis, b = sb.analyse(A, "metis"), A @ np.ones(A.shape[0])
     row = _row("Cholesky on two ranks", name, A)
 

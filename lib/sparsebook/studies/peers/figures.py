@@ -47,16 +47,14 @@ def profiles(tables: Tables) -> Figure:
     """Performance profiles of time: higher is better. A curve that ends below 1 belongs to a
     solver that was more than 16 times slower somewhere, was stopped, or gave a wrong answer."""
     contests = _contested(tables)
-    figure, axes = plots.new_figure(-(-len(contests) // 3) or 1, 3, size=(3.7, 2.7))
-    for ax, contest in zip(axes.flat, contests, strict=False):
+    figure, axes = plots.panels(len(contests), 3, (3.7, 2.7))
+    for ax, contest in zip(axes, contests, strict=False):
         table = summary.times(tables["heats"], *contest)
         plots.performance_profile(ax, table)
         for line in ax.lines:  # the variants of one solver share its colour
             line.set_color(plots.colour(line.get_label().split()[0]))
         ax.legend(loc="lower right", fontsize="x-small")
         ax.set_title(_title(*contest), fontsize="medium")
-    for ax in axes.flat[len(contests) :]:
-        ax.remove()
     return figure
 
 

@@ -1,14 +1,11 @@
 """The matrices of the races. A name is "Group/name" from the collection, or "family size"."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-import scipy.sparse as sp
-
 from sparsebook.data import gallery
-from sparsebook.studies.matrices import Problem, obtain
+from sparsebook.studies.matrices import Families, Problem, obtain_or_generate
 
-_FAMILIES: dict[str, Callable[[int, int], sp.csc_array]] = {
+_FAMILIES: Families = {
     "line": lambda size, seed: gallery.laplacian(size),
     "square": lambda size, seed: gallery.laplacian((size, size)),
     "cube": lambda size, seed: gallery.laplacian((size,) * 3),
@@ -72,17 +69,10 @@ TENFOLD = [
 ]
 
 
-def generate(name: str, seed: int) -> sp.csc_array:
-    family, size = name.split()
-    return _FAMILIES[family](int(size), seed)
-
-
 def build(name: str, seed: int) -> Problem:
     """The matrix without stored zeros, which some peers would take for edges."""
-    if " " in name:
-        return Problem(name, generate(name, seed), "generated")
-    problem = obtain(name)
-    if problem.matrix is None:
+    problem = obtain_or_generate(name, _FAMILIES, seed)
+    if problem.matrix is None or problem.source == "generated":
         return problem
     matrix = problem.matrix.copy()
     matrix.eliminate_zeros()

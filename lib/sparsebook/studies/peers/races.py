@@ -17,7 +17,8 @@ class Race:
     """The first word of an entrant's label is its solver. Ours comes first.
 
     ``phases`` are those whose times are added, or None for all. If ``solves``, entrants take a
-    right-hand side too, and ours the number of threads.
+    right-hand side too, and ours the number of threads. A race of short calls multiplies the rounds
+    by ``laps``.
     """
 
     problems: str
@@ -25,6 +26,7 @@ class Race:
     entrants: dict[str, Callable[..., Outcome]]
     phases: tuple[str, ...] | None = None
     threads: tuple[int, ...] = (1,)
+    laps: int = 1
 
     @property
     def solves(self) -> bool:
@@ -125,5 +127,5 @@ RACES = {
         phases=("analyse", "factor"),
         threads=(1, 2),
     ),
-    "small solve": Race("small", referees.solution, {OURS: own.solve, "SciPy": own.splu}),
+    "small solve": Race("small", referees.solution, {OURS: own.solve, "SciPy": own.splu}, laps=5),
 }

@@ -35,18 +35,20 @@ def ratios(heats: pd.DataFrame, race: str, threads: int = 1, *peers: str) -> pd.
 
 def standings(heats: pd.DataFrame) -> pd.DataFrame:
     """For each race and peer: the geometric mean of our time over theirs, and our worst case."""
-    rows = []
+    rows, first = [], heats.assign(seconds=heats.first_seconds)
     for race, threads in _contests(heats):
         table = times(heats, race, threads)
         peers = [label for label in table if label != OURS]
         for peer in [FASTEST] * (len(peers) > 1) + peers:
-            own = ratios(heats, race, threads, *[peer] * (peer != FASTEST))
+            named = [peer] * (peer != FASTEST)
+            own = ratios(heats, race, threads, *named)
             rows.append(
                 {
                     **{"race": race, "threads": threads, "against": peer, "problems": len(own)},
                     "peer_unfinished": len(table) - len(own),
                     "wins": int((own < 1).sum()),
                     "mean_ratio": geometric_mean(own),
+                    "first_round_ratio": geometric_mean(ratios(first, race, threads, *named)),
                     "worst_ratio": own.max(),
                     "worst_problem": own.idxmax() if len(own) else "",
                 }

@@ -19,6 +19,7 @@ from sparsebook.studies.peers.worker import Worker
 _RESULTS = (
     "status",
     "seconds",
+    "first_seconds",
     "stopped_at",
     "repeats",
     "quality",
@@ -89,7 +90,7 @@ def run_heat(
         return [row]
     b = A @ np.random.default_rng(seed).uniform(0.5, 1.5, A.shape[1])
     inputs = (A, b) if rules.solves else (A,)
-    results = _rounds(track, rules, inputs, rules.referee(*inputs), threads, rounds)
+    results = _rounds(track, rules, inputs, rules.referee(*inputs), threads, rounds * rules.laps)
     size = {"order": A.shape[0], "entries": A.nnz, "basis": "measured"}
     return [{**row, **size, "entrant": label, **result} for label, result in results.items()]
 
@@ -106,7 +107,8 @@ def _rounds(
     for lap in range(rounds):
         for label, call in list(running.items()):
             limit = 900.0 if label == OURS else 1 + _PATIENCE * quickest
-            outcome = track.worker(label, threads).run(call, inputs, limit)
+            used = 1e6 * results[label].get("peak_mb", 0.0)
+            outcome = track.worker(label, threads).run(call, inputs, limit, used)
             passed, quality = (False, np.nan) if isinstance(outcome, str) else check(outcome.answer)
             if isinstance(outcome, Outcome) and passed:
                 counted = (t for k, t in outcome.seconds.items() if k in (rules.phases or [k]))
@@ -132,6 +134,7 @@ def _summary(outcome: Outcome, times: list[float], quality: float) -> dict[str, 
     return {
         "status": "ok",
         "seconds": min(times),
+        "first_seconds": times[0],
         "repeats": len(times),
         "quality": quality,
         "flops": outcome.flops,

@@ -1,6 +1,5 @@
 """One solver in a process of its own, with its own thread settings, that can be stopped."""
 
-import ctypes
 import gc
 import os
 import subprocess
@@ -16,6 +15,7 @@ from typing import Any
 
 import psutil
 
+from sparsebook.core import pages
 from sparsebook.core.kernel_cache import KernelCache
 from sparsebook.studies.peers.native import libraries
 from sparsebook.studies.peers.outcome import Outcome
@@ -35,11 +35,16 @@ class Worker:
         native = self._solver not in ("sparsebook", "SciPy")
         return not native or (libraries.home().is_dir() and self._start())
 
-    def run(self, entrant: Callable[..., Outcome], inputs: Any, limit: float) -> Outcome | str:
-        """The outcome of ``entrant(*inputs)``, or why there is none."""
+    def run(
+        self, entrant: Callable[..., Outcome], inputs: Any, limit: float, memory: float = 0.0
+    ) -> Outcome | str:
+        """The outcome of ``entrant(*inputs)``, or why there is none.
+
+        ``memory`` is the bytes that the call took last time; see ``_reclaim_from_host``.
+        """
         self._start()
         try:
-            self._connection.send((entrant, inputs))
+            self._connection.send((entrant, inputs, memory))
             self._connection.recv()  # it has the matrix, and the clock may start
             if not self._connection.poll(limit):
                 self.close()
@@ -98,13 +103,24 @@ def serve(solver: str, descriptor: int) -> None:
     with suppress(EOFError, OSError, KeyboardInterrupt):
         connection.send(loaded)
         while True:
-            entrant, inputs = connection.recv()
+            entrant, inputs, memory = connection.recv()
+            _reclaim_from_host(memory)
             connection.send(None)
             try:
                 reply: Outcome | str = _measure(entrant, inputs)
             except Exception as error:
                 reply = f"failed: {str(error).partition(':')[0][:60] or type(error).__name__}"
             connection.send(reply)
+
+
+def _reclaim_from_host(memory: float) -> None:
+    """Touch this many bytes and free them, as a call just before the timed one would have.
+
+    A virtual machine may give free pages back to its host within seconds. They then cost several
+    times an ordinary page fault, and which solver gets them is chance and page size.
+    """
+    if memory > 0:
+        pages.empty(int(1.25 * memory), "u1", mapped=True).fill(1)
 
 
 def _measure(entrant: Callable[..., Outcome], inputs: Any) -> Outcome:
@@ -124,10 +140,10 @@ def _measure(entrant: Callable[..., Outcome], inputs: Any) -> Outcome:
 def _reset_peak_memory() -> float:
     """Return freed memory to Linux, restart its high-water mark, and say how much is in use."""
     gc.collect()
+    pages.release()
     try:
-        ctypes.CDLL(None).malloc_trim(0)
         _STATUS.with_name("clear_refs").write_text("5")
-    except (OSError, AttributeError):
+    except OSError:
         return float("nan")
     return _memory("VmRSS")
 
