@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import pinvh, qr
 
-from sparsebook.core.blas import single_threaded
 from sparsebook.core.checks import as_integer, as_number
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import SingularMatrixError
+from sparsebook.core.threads import single_threaded
 from sparsebook.iterative.result import IterativeSolution, as_system, conclude, length
 from sparsebook.multifrontal.factorizations import ldlt
 
