@@ -27,6 +27,18 @@ def test_exchange_matrix_needs_a_two_by_two_pivot(size, scaling):
         np.testing.assert_allclose(f.solve(size * unit.sum(axis=1)), 1.0)
 
 
+@pytest.mark.parametrize("factorize", FACTORIZATIONS)
+@pytest.mark.parametrize("size", [1.0, 2.0**-600])
+def test_singularity_that_no_pivot_and_no_solution_shows(factorize, size):
+    """In this order every pivot is 1, and b is in the range, so x stays small."""
+    L = np.eye(26) - 2 * np.eye(26, k=-1)
+    A = size * (L @ L.T)
+    assert np.linalg.cond(L) ** 2 > 1e16
+    f = factorize(A, ordering="natural")
+    with pytest.warns(sb.AccuracyWarning, match="singular"):
+        f.solve(A @ np.random.default_rng(0).random(26))
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("make", [definite, indefinite])
 def test_inertia_survives_twenty_decades_of_scaling(make, seed):

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import types
+from llvmlite import ir
+from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -51,3 +52,22 @@ def _emit_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 def at(array: Array, offset: int) -> Array:
     """``array[offset:]``. In a kernel it is a bare pointer, which does not keep the array alive."""
     return array[offset:]
+
+
+def fetch(builder: Any, start: Any, offset: Any) -> None:
+    """The instruction of ``prefetch``."""
+    place = builder.bitcast(builder.gep(start, [offset]), cgutils.voidptr_t)
+    read, keep, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+    prototype = ir.FunctionType(ir.VoidType(), [place.type, read.type, keep.type, data.type])
+    intrinsic = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+    builder.call(intrinsic, [place, read, keep, data])
+
+
+def _emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    fetch(builder, first_entry(context, builder, signature.args[0], args[0]), args[1])
+    return context.get_dummy_value()
+
+
+@native(types.none, _emit_prefetch)
+def prefetch(x: Array, i: int) -> None:
+    """In a kernel, start to fetch ``x[i]`` into the cache. It need not exist."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
-from sparsebook.core.native import at
+from sparsebook.core.native import at, prefetch
 from sparsebook.multifrontal.dense.blocks import PACKED, packed_column, packed_size
-from sparsebook.multifrontal.dense.vectors import copy, prefetch
+from sparsebook.multifrontal.dense.vectors import copy
 from sparsebook.multifrontal.layout import Columns, Private, Tree
 
 _AHEAD = 6  # columns

@@ -1,40 +1,70 @@
-"""Condition numbers in the 1-norm, estimated from a few solves."""
+"""Condition numbers in the 1-norm, estimated from a few solves, and a probe that needs only one."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.decomposition import Decomposition
-from sparsebook.multifrontal.entries import Survey, scaled
+from sparsebook.multifrontal.entries import Survey, magnitude, scaled
 
-Solver = Callable[[Array], Array]
+_MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Lehmer's generator
 
 
 def condition_number(A: Csc, parts: Decomposition, row: Array, col: Array) -> float:
-    """A lower bound of ‖B‖₁ ‖B⁻¹‖₁ for B = diag(row) A diag(col)."""
-    if A.shape[0] == 0 or parts.pivots.zeros:
-        return math.inf if parts.pivots.zeros else 1.0
-    return Survey(scaled(A, row, col)).one_norm * inverse_norm(
-        A.shape[0],
-        lambda b: parts.substitute(b / row[:, None]) / col[:, None],
-        lambda b: parts.substitute(b / col[:, None], True) / row[:, None],
-    )
-
-
-def inverse_norm(n: int, solve: Solver, solve_transposed: Solver) -> float:
-    """A lower bound of ‖B⁻¹‖₁ by Hager's method. The solvers take blocks of columns."""
+    """A lower bound of ‖B‖₁ ‖B⁻¹‖₁ for B = diag(row) A diag(col), by Hager's method."""
     from scipy.sparse.linalg import LinearOperator, onenormest
 
-    operator = LinearOperator(
-        (n, n),
-        lambda b: solve(b.reshape(n, 1)),
-        lambda b: solve_transposed(b.reshape(n, 1)),
-        dtype=float,
-    )
+    n = A.shape[0]
+    if n == 0 or parts.pivots.zeros:
+        return math.inf if n else 1.0
+
+    def inverse(b: Array) -> Array:
+        return parts.substitute(b.reshape(n, -1) / row[:, None]) / col[:, None]
+
+    def inverse_transposed(b: Array) -> Array:
+        return parts.substitute(b.reshape(n, -1) / col[:, None], True) / row[:, None]
+
     # One column makes the estimate repeatable. The probe catches what is orthogonal to its start.
-    probe = np.random.default_rng(0).standard_normal((n, 1))
+    probe = np.random.default_rng(0).standard_normal(n)
     with np.errstate(all="ignore"):
-        bounds = onenormest(operator, t=1), np.abs(solve(probe)).sum() / np.abs(probe).sum()
-    return math.inf if np.isnan(bounds).any() else float(max(bounds))
+        operator = LinearOperator((n, n), inverse, inverse_transposed, dtype=float)
+        bounds = onenormest(operator, t=1), np.abs(inverse(probe)).sum() / np.abs(probe).sum()
+        estimate = float(np.max(bounds) * Survey(scaled(A, row, col)).one_norm)
+    return math.inf if math.isnan(estimate) else estimate
+
+
+def probe(parts: Decomposition, diagonal: Array | None) -> float:
+    """Roughly ‖B⁻¹‖ for the scaled matrix B, from its action on a random vector.
+
+    Neither the pivots nor the user's right-hand side need reveal it. Cholesky does not scale, so
+    its B is A with the ``diagonal`` divided out.
+    """
+    order = parts.lower.order
+    z = np.empty((len(order), 1))
+    _fill_at_random(z)
+    if diagonal is not None:
+        _times_roots(z, diagonal, order)
+    parts.lower.triangle.forward(z)
+    with np.errstate(all="ignore"):
+        parts.divide(z)
+    parts.upper.triangle.backward(z)
+    if diagonal is not None:
+        _times_roots(z, diagonal, order)
+    return magnitude(z)
+
+
+@kernel(allocates=False)
+def _fill_at_random(z: Array) -> None:
+    """Uniform in (-1, 1), always the same, and sooner than NumPy can seed a generator."""
+    state = _MULTIPLIER
+    for i in range(len(z)):
+        state = state * _MULTIPLIER % _MODULUS
+        z[i, 0] = 2 * state / _MODULUS - 1
+
+
+@kernel(allocates=False)
+def _times_roots(z: Array, diagonal: Array, order: Array) -> None:
+    for i in range(len(z)):
+        z[i, 0] *= math.sqrt(diagonal[order[i]])

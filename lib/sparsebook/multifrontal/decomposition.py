@@ -99,9 +99,13 @@ class Decomposition:
         """A⁻¹ b or A⁻ᵀ b, for a block of columns."""
         first, second = (self.upper, self.lower) if transposed else (self.lower, self.upper)
         y = first.forward(b)
+        self.divide(y)
+        return second.backward(y)
+
+    def divide(self, y: Array) -> None:
+        """y = D⁺ y in place."""
         if self._has_middle:
             self.pivots.solve(y)
-        return second.backward(y)
 
     def slogdet(self) -> tuple[float, float]:
         """The sign and logarithm of det A."""

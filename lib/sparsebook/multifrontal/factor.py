@@ -12,7 +12,7 @@ from sparsebook.core.checks import as_choice, as_right_hand_side
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import AccuracyWarning, InputError, SingularMatrixError
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.multifrontal.condition import condition_number
+from sparsebook.multifrontal.condition import condition_number, probe
 from sparsebook.multifrontal.decomposition import Decomposition, Factors
 from sparsebook.multifrontal.preparation import equilibration
 from sparsebook.multifrontal.refinement import (
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
     from sparsebook.matching.result import Matching
 
+_SUSPECT = 1e10  # the growth of a probe that calls for a condition estimate
 _CONSISTENT = 1e-8  # the relative residual up to which a singular system counts as solved
 
 
@@ -198,17 +199,12 @@ class Factor:
             return self._parts.substitute(_as_block(b), transposed).reshape(b.shape)
 
     @cached_property
-    def _smallest_pivot(self) -> float:
-        """Relative to the diagonal entry it came from for Cholesky, which is not scaled."""
-        pivots = self._parts.pivots
-        if self.kind != "cholesky":
-            return pivots.smallest() / (self._largest_entry or 1.0)
-        diagonal = self._system.survey.diagonal[self._parts.upper.order]
-        return float(np.divide(pivots.diagonal, diagonal, out=diagonal).min(initial=1.0))
-
-    @cached_property
     def _intrinsic_condition(self) -> float:
-        """The condition number, unless it is huge only because A is badly scaled."""
+        """The condition number, unless it is huge only because A is badly scaled; 1 if a probe
+        shows that it is far from huge."""
+        diagonal = self._system.survey.diagonal if self.kind == "cholesky" else None
+        if probe(self._parts, diagonal) * self._largest_entry < _SUSPECT:
+            return 1.0
         estimate, matrix = self.condition(), self._system.matrix
         for scaling in (self.scaling, None):
             if estimate >= SINGULAR:
@@ -234,8 +230,7 @@ def vouched(
             f"{singular}, so x is one of many solutions; its backward error is {error:.1e}"
         )
     else:
-        norm, pivot = system.norm(transposed), factor._smallest_pivot
-        message = concern(solution, b, norm, pivot, lambda: factor._intrinsic_condition)
+        message = concern(solution, lambda: factor._intrinsic_condition)
     if message:
         warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
     return x

@@ -51,14 +51,6 @@ class Pivots:
         factors = np.concatenate((self._singles, self._excess, self._b, self._b))
         return float(np.sign(factors).prod()), float(np.log(np.abs(factors)).sum())
 
-    def smallest(self) -> float:
-        """The size of the smallest pivot, within a small factor for a pair."""
-        sizes = np.abs(self._singles).min(initial=np.inf)
-        if len(self.pairs) == 0:
-            return float(sizes)
-        larger = np.maximum(1.0, np.maximum(np.abs(self._alpha), np.abs(self._gamma)))
-        return float(min(sizes, (np.abs(self._excess * self._b) / larger).min()))
-
     def to_scipy(self) -> sp.csc_array:
         n = len(self.diagonal)
         below = sp.csc_array((self._b, (self.pairs + 1, self.pairs)), shape=(n, n))

@@ -17,7 +17,6 @@ from sparsebook.scaling.result import Scaling
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
 
-_OBJECTIVES = ("cardinality", "product", "sum", "bottleneck", "bottleneck-ratio")
 _MATCHING_BASED = ("hungarian", "auction", "approximate")
 _SMALL_ORDER = 2000
 _STRONG_DIAGONAL = 10.0  # the most that |a_ij| / √|a_ii a_jj| may be
@@ -64,7 +63,7 @@ def row_matching(A: Csc, option: Any) -> "Matching | None":
     """The matching that ``option`` asks for. One that proves A singular is an error."""
     if option is None:
         return None
-    from sparsebook.matching.methods import match
+    from sparsebook.matching.methods import METHODS, match
     from sparsebook.matching.result import Matching
 
     if isinstance(option, Matching):
@@ -72,7 +71,7 @@ def row_matching(A: Csc, option: Any) -> "Matching | None":
             raise InputError(f"matching is for shape {option.shape}, but A has shape {A.shape}")
         matching = option
     else:
-        matching = match(A, as_choice(option, _OBJECTIVES, "matching"))
+        matching = match(A, as_choice(option, METHODS, "matching"))
     if matching.exact and matching.size < A.shape[0]:
         raise SingularMatrixError(
             f"A is structurally singular (structural rank {matching.size} of {A.shape[0]}): "

@@ -9,13 +9,11 @@ from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import SingularMatrixError
 from sparsebook.core.jit import kernel
-from sparsebook.multifrontal.entries import magnitude
 
 ROUNDING = 4 * np.finfo(float).eps
 STEPS = 10
 ACCURATE = 1e-14  # the backward error above which a solve warns
 SINGULAR = 1e15  # a condition number that leaves no digit
-_SUSPECT = 1e-9  # a relative pivot, or ‖b‖ / (‖A‖ ‖x‖), that calls for a condition estimate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,17 +76,14 @@ def refined(
     return Solution(x.reshape(b.shape), max(errors.tolist(), default=0.0), step)
 
 
-def concern(
-    solution: Solution, b: Array, norm: float, smallest_pivot: float, condition: Callable[[], float]
-) -> str | None:
-    """The warning that a solution deserves, if any. ``condition`` is called only on suspicion."""
+def concern(solution: Solution, condition: Callable[[], float]) -> str | None:
+    """The warning that a solution deserves, if any. ``condition`` gives a lower bound."""
     error = f"its backward error is {solution.backward_error:.1e}"
     if solution.backward_error == np.inf:
         raise SingularMatrixError("A is singular to working precision: the solution overflows")
     if solution.backward_error > ACCURATE:
         return f"x is still inaccurate after {solution.steps} steps of refinement; {error}"
-    is_suspect = smallest_pivot < _SUSPECT or magnitude(b) < _SUSPECT * norm * magnitude(solution.x)
-    if is_suspect and (estimate := condition()) >= SINGULAR:
+    if (estimate := condition()) >= SINGULAR:
         return (
             f"A is singular to working precision (condition number about {estimate:.0e}), "
             f"so x may have no correct digit; {error}"

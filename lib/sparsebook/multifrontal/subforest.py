@@ -30,7 +30,6 @@ class Subforest:
         triangle = unpivoted_triangle(engine, nodes)
         self.forward, self.backward = triangle.forward, triangle.backward
         self.entries, self.pivots = triangle.entries, engine.pivots
-        self.log_determinant = float(np.log(engine.pivots[engine.pivots > 0]).sum())
 
     def pop_update(self, root: int) -> Array:
         """What a root adds to its parent, packed as ``dense.blocks`` says. It can be had once."""

@@ -2,8 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
+from sparsebook.core import pages
 from sparsebook.core.csc import Array
 from sparsebook.distributed.cholesky.stats import WAITING, Ledger
 from sparsebook.distributed.collective import Comm
@@ -23,7 +22,7 @@ class Channel:
 
     def expect(self, words: int, peer: int, tag: int = 0) -> tuple[Any, Array]:
         """Start to receive a message; ``receive`` takes the result."""
-        buffer = np.empty(words)
+        buffer = pages.empty(words)
         return self.comm.Irecv(buffer, peer, tag), buffer
 
     def receive(self, expected: tuple[Any, Array]) -> Array:

@@ -5,13 +5,13 @@ import scipy.sparse as sp
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.errors import InputError
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.plan import Plan
 from sparsebook.distributed.cholesky.stats import WAITING
 from sparsebook.distributed.collective import Comm, together
 from sparsebook.distributed.exchange import route
 from sparsebook.multifrontal.entries import Survey, symmetrized
+from sparsebook.multifrontal.system import not_symmetric
 
 
 def gather_pattern(comm: Comm, part: Csc) -> sp.coo_array | None:
@@ -39,13 +39,12 @@ def symmetric_share(arrived: sp.coo_array, channel: Channel) -> tuple[Csc, Array
     with together(channel.comm):
         entries = as_matrix(arrived)
     diagonal = channel.total(Survey(entries).diagonal)
-    with together(channel.comm):
-        symmetric, i, j = symmetrized(entries, diagonal)
-        if symmetric is None:
-            A = entries.to_scipy()
-            raise InputError(
-                f"cholesky needs both triangles of a symmetric matrix, but A[{i}, {j}] = {A[i, j]} "
-                f"and A[{j}, {i}] = {A[j, i]}; if A holds one triangle, pass "
-                "A + A.T - scipy.sparse.diags_array(A.diagonal()), and otherwise (A + A.T) / 2"
-            )
+    symmetric, i, j = symmetrized(entries, diagonal)
+    if any(channel.comm.allgather(symmetric is None)):
+        offsets = entries.idx - entries.columns()
+        sides = channel.comm.allgather([offsets.max(initial=0) > 0, offsets.min(initial=0) < 0])
+        with together(channel.comm):
+            if symmetric is None:
+                raise not_symmetric("cholesky", entries, i, j, *np.any(sides, axis=0))
+    assert symmetric is not None
     return symmetric, diagonal

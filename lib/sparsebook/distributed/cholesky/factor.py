@@ -8,16 +8,16 @@ import numpy as np
 
 from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.errors import AccuracyWarning, SingularMatrixError
+from sparsebook.core.errors import AccuracyWarning
 from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.numeric import RankFactor
 from sparsebook.distributed.cholesky.stats import Ledger, Stats, by_phase
 from sparsebook.distributed.cholesky.substitution import substitute
 from sparsebook.distributed.collective import Comm, private, together
-from sparsebook.multifrontal.refinement import ACCURATE, Solution, refined, step_limit
+from sparsebook.multifrontal.refinement import concern, refined, step_limit
 
-_SUSPECT, _SINGULAR = 1e9, 1e15  # lower bounds on the condition number of the scaled matrix
+_WORTH_A_SECOND_SOLVE = 1e9
 
 
 class SpreadFactor:
@@ -38,7 +38,7 @@ class SpreadFactor:
         self._entries, self._roots = entries.to_scipy(), np.sqrt(diagonal)[:, None]
         self.shape, self.analysis = entries.shape, factor.plan.analysis
         self._log_determinant = sum(comm.allgather(factor.log_determinant()))
-        self._condition: float | None = None
+        self._estimate: float | None = None
         self.stats = self._gathered_stats()
 
     def solve(self, b: Any, *, refine: bool | int = True) -> Array:
@@ -51,17 +51,16 @@ class SpreadFactor:
             if comm.rank == 0:
                 request = as_right_hand_side(b, self.shape[0]), step_limit(refine), refine is False
         b, steps, bare = comm.bcast(request)
-        block, concern = b[:, None] if b.ndim == 1 else b, None
+        block, warning = b[:, None] if b.ndim == 1 else b, None
         with single_threaded(), self._ledger.phase("solve"), private(comm) as own:
             channel = Channel(own, self._ledger)
             if bare:
                 x = substitute(self._factor, channel, block)
             else:
-                solution = self._refined(block, steps, channel)
-                x, concern = solution.x, self._concern(solution, channel)
+                x, warning = self._refined(block, steps, channel)
         self.stats = self._gathered_stats()
-        if concern:
-            warnings.warn(concern, AccuracyWarning, stacklevel=2)
+        if warning:
+            warnings.warn(warning, AccuracyWarning, stacklevel=2)
         return x.reshape(b.shape)
 
     def slogdet(self) -> tuple[float, float]:
@@ -71,43 +70,35 @@ class SpreadFactor:
     def __repr__(self) -> str:
         return f"SpreadFactor(order {self.shape[0]}, rank {self._comm.rank} of {self._comm.size})"
 
-    def _refined(self, b: Array, steps: int, channel: Channel) -> Solution:
+    def _refined(self, b: Array, steps: int, channel: Channel) -> tuple[Array, str | None]:
+        """x, and what speaks against it. Every rank has the same numbers, so all agree."""
         norm = channel.total(abs(self._entries).sum(axis=1)).max(initial=0.0)
-        return refined(
+        solution = refined(
             partial(substitute, self._factor, channel),
             lambda x: channel.total(np.ascontiguousarray(self._entries @ x)),
             norm,
             b,
             steps,
         )
+        return solution.x, concern(solution, partial(self._condition, channel))
 
-    def _concern(self, solution: Solution, channel: Channel) -> str | None:
-        """What speaks against a solution. Every rank has the same numbers, so all agree."""
-        error = f"its backward error is {solution.backward_error:.1e}"
-        if solution.backward_error == np.inf:
-            raise SingularMatrixError("A is singular to working precision: the solution overflows")
-        if solution.backward_error > ACCURATE:
-            return f"x is still inaccurate after {solution.steps} steps of refinement; {error}"
-        if self._condition is None:
-            self._condition = self._estimate_condition(channel)
-        if not self._condition < _SINGULAR:
-            return f"A is singular to working precision, so x may have no correct digit; {error}"
-        return None
-
-    def _estimate_condition(self, channel: Channel) -> float:
+    def _condition(self, channel: Channel) -> float:
         """A lower bound on the condition number of D⁻¹ A D⁻¹, D² = diag(A), by inverse iteration.
 
+        That costs a solve or two, once, so it does not wait for a small pivot to raise suspicion.
         It starts from a random vector: a right-hand side in the range of A would hide a null space.
         """
-        roots = self._roots
-        norm = (channel.total(abs(self._entries) @ (1 / roots)) / roots).max(initial=0.0)
-        v, growth = np.random.default_rng(0).standard_normal(roots.shape), 0.0
-        for _ in range(2 if len(v) else 0):
-            v = roots * substitute(self._factor, channel, roots * (v / abs(v).max()))
-            growth = abs(v).max()
-            if norm * growth < _SUSPECT:
-                break
-        return float(norm * growth)
+        if self._estimate is None:
+            roots = self._roots
+            norm = (channel.total(abs(self._entries) @ (1 / roots)) / roots).max(initial=0.0)
+            v, growth = np.random.default_rng(0).standard_normal(roots.shape), 0.0
+            for _ in range(2 if len(v) else 0):
+                v = roots * substitute(self._factor, channel, roots * (v / abs(v).max()))
+                growth = abs(v).max()
+                if norm * growth < _WORTH_A_SECOND_SOLVE:
+                    break
+            self._estimate = float(np.nan_to_num(norm * growth, nan=np.inf))
+        return self._estimate
 
     def _gathered_stats(self) -> Stats:
         plan, own = self._factor.plan, (self._factor.entries, self._ledger.totals)

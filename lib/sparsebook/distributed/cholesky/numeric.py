@@ -7,7 +7,7 @@ from sparsebook.core.errors import InputError, NotPositiveDefiniteError
 from sparsebook.distributed.cholesky import schedule
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.front import SharedFront
-from sparsebook.distributed.cholesky.piece import Piece, in_buffer, layout, packed, zeros
+from sparsebook.distributed.cholesky.piece import Piece, cleared, in_buffer, layout, packed, zeros
 from sparsebook.distributed.cholesky.plan import Plan, Stage
 from sparsebook.distributed.cholesky.stats import FLOPS
 from sparsebook.multifrontal.engine import not_definite
@@ -48,7 +48,7 @@ class RankFactor:
 
     def log_determinant(self) -> float:
         """2 Σ log lⱼⱼ over the pivots that this rank holds."""
-        total = self.local.log_determinant
+        total = np.log(self.local.pivots[self.local.pivots > 0]).sum()
         for piece in self.shared.values():
             _, i, j = np.intersect1d(piece.rows, piece.columns, return_indices=True)
             total += 2 * np.log(piece.data[piece.origin[j] + i]).sum()
@@ -76,7 +76,7 @@ class RankFactor:
         for _, action, item, _, peer, words in steps[steps[:, schedule.RANK] == self.rank].tolist():
             if action == schedule.MOVE:
                 leaving = self._layouts(mine, stage, partner)
-                outgoing = np.zeros(sum(size for _, size in leaving))
+                outgoing = cleared(sum(size for _, size in leaving))
                 for s, piece in zip(mine, in_buffer(leaving, outgoing), strict=True):
                     kept = zeros(*self.plan.share(self.plan.update_rows(s), stage.grid, self.rank))
                     old, self._stack[s] = self._stack[s], kept

@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 
 from sparsebook.core.csc import Array
-from sparsebook.core.native import native
+from sparsebook.core.native import fetch, native
 from sparsebook.multifrontal.dense.vectors import INDEX, Lanes, loop, routine
 
 WIDTH = 4
@@ -61,7 +61,7 @@ class _Strip:
         if len(self.columns) > 1:  # C arrives from memory while the sums are formed
             for j in self.columns:
                 for row in (rows[0], builder.add(rows[-1], INDEX(3))):
-                    lanes.prefetch(self.c, builder.add(row, builder.mul(j, self.ldc)))
+                    fetch(builder, self.c, builder.add(row, builder.mul(j, self.ldc)))
         with loop(builder, INDEX(0), self.depth, 1) as t:
             column = builder.gep(self.a, [builder.mul(t, self.lda)])
             parts = [lanes.load(column, row, mask) for row in rows]

@@ -52,11 +52,6 @@ class Lanes:
             name = f"masked.store.v{self.width}f64.p0"
             self.call(name, ir.VoidType(), value, place, cgutils.int32_t(8), mask)
 
-    def prefetch(self, start: Any, offset: Any) -> None:
-        read, keep, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
-        place = self.builder.bitcast(self.builder.gep(start, [offset]), cgutils.voidptr_t)
-        self.call("prefetch.p0", ir.VoidType(), place, read, keep, data)
-
     def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
         return self.call(f"fmuladd.v{self.width}f64", self.type, a, b, c)
 
@@ -161,12 +156,6 @@ def _emit_add_four(context: Any, builder: Any, signature: Any, args: Any) -> Any
     return context.get_dummy_value()
 
 
-def _emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    start = first_entry(context, builder, signature.args[0], args[0])
-    Lanes(builder, 4).prefetch(start, args[1])
-    return context.get_dummy_value()
-
-
 def _dot(builder: Any, x: Any, y: Any, n: Any) -> Any:
     lanes = Lanes(builder, 8)
     sums = cgutils.alloca_once_value(builder, lanes.zero)
@@ -224,11 +213,6 @@ def add_multiple(out: Array, alpha: float, x: Array, n: int) -> None:
 def add_four(out: Array, i: int, x: Array, j: int) -> None:
     """Add the four entries of x from j to those of out from i, in one instruction."""
     out[i : i + 4] += x[j : j + 4]
-
-
-@native(types.none, _emit_prefetch)
-def prefetch(x: Array, i: int) -> None:
-    """Start to fetch x[i] into the cache. It need not exist."""
 
 
 @native(types.float64, routine(_dot))
