@@ -118,7 +118,8 @@ def test_not_positive_definite_on_every_rank_at_the_first_bad_pivot(pivot):
     [
         ([GRID, np.diag([np.nan] + [0.0] * 19)], {}, r"rank 1's part\[0, 0\] is nan"),
         ([GRID, np.eye(3)], {}, r"ranks 0 and 1 differ in the shape.*\(3, 3\)"),
-        ([sp.tril(GRID), 0 * GRID], {}, "symmetric|triangle"),
+        ([sp.tril(GRID), 0 * GRID], {}, "holds only the lower one"),
+        ([GRID, sp.eye_array(20, k=1)], {}, r"symmetric matrix, but A\[\d+, \d+\] = "),
         ([GRID, 1j * GRID], {}, "complex"),
         ([GRID] * 2, {"ordering": "best"}, "ordering"),
         ([GRID] * 2, {"block_size": 0}, "block_size"),
@@ -156,6 +157,13 @@ def test_bad_right_hand_side_raises_on_all():
 def test_a_matrix_singular_to_working_precision_warns_whatever_b_is(A, b):
     with pytest.warns(sb.AccuracyWarning, match="singular to working precision"):
         run(2, lambda comm: cholesky_spmd(comm, A / 2).solve(b))
+
+
+def test_a_singular_matrix_warns_though_no_pivot_is_small():
+    L = np.eye(40) - 2 * np.eye(40, k=-1)
+    A = L @ L.T
+    with pytest.warns(sb.AccuracyWarning, match="singular to working precision"):
+        run(2, lambda comm: cholesky_spmd(comm, A / 2, ordering="natural").solve(A.sum(axis=1)))
 
 
 def test_a_solution_that_overflows_raises_on_all():

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sparsebook.core import pages
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.dense.blocks import PANEL
@@ -25,11 +26,11 @@ class Piece:
 
     def add(self, other: "Piece") -> int:
         """Extend-add those entries of ``other`` that have a place here; returns their number."""
-        take, put = np.empty((2, len(other.rows)), np.int64)
+        take, put, run = np.empty((3, len(other.rows)), np.int64)
         return _extend_add(
             *(self.rows, self.columns, self.origin, self.data),
             *(other.rows, other.columns, other.origin, other.data),
-            *(take, put),
+            *(take, put, run),
         )
 
     def block_column(self, first: int, end: int) -> Array:
@@ -53,7 +54,14 @@ def layout(rows: Array, columns: Array, block: Array | None = None) -> tuple[Pie
 def zeros(rows: Array, columns: Array, block: Array | None = None) -> Piece:
     """A piece full of zeros."""
     piece, size = layout(rows, columns, block)
-    return replace(piece, data=np.zeros(size))
+    return replace(piece, data=cleared(size))
+
+
+def cleared(size: int) -> Array:
+    """Zeros, on huge pages if there are many."""
+    data = pages.empty(size)
+    data.fill(0.0)
+    return data
 
 
 def in_buffer(layouts: list[tuple[Piece, int]], buffer: Array) -> list[Piece]:
@@ -83,7 +91,9 @@ def _extend_add(
     from_data: Array,
     take: Array,
     put: Array,
+    run: Array,
 ) -> int:
+    """Common row t is ``take[t]`` there and ``put[t]`` here, and starts a run of ``run[t]``."""
     common = i = 0
     for p in range(len(from_rows)):
         while i < len(rows) and rows[i] < from_rows[p]:
@@ -91,6 +101,9 @@ def _extend_add(
         if i < len(rows) and rows[i] == from_rows[p]:
             take[common], put[common] = p, i
             common += 1
+    for t in range(common - 1, -1, -1):
+        adjoins = t + 1 < common and take[t + 1] == take[t] + 1 and put[t + 1] == put[t] + 1
+        run[t] = run[t + 1] + 1 if adjoins else 1
     added = diagonal = j = 0
     for q in range(len(from_columns)):
         while j < len(columns) and columns[j] < from_columns[q]:
@@ -98,8 +111,11 @@ def _extend_add(
         if j < len(columns) and columns[j] == from_columns[q]:
             while diagonal < common and rows[put[diagonal]] < columns[j]:
                 diagonal += 1
-            target, source = origin[j], from_origin[q]
-            for t in range(diagonal, common):
-                data[target + put[t]] += from_data[source + take[t]]
+            t = diagonal
+            while t < common:
+                target, source = origin[j] + put[t], from_origin[q] + take[t]
+                for k in range(run[t]):
+                    data[target + k] += from_data[source + k]
+                t += run[t]
             added += common - diagonal
     return added
