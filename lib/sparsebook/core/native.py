@@ -71,3 +71,13 @@ def _emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any
 @native(types.none, _emit_prefetch)
 def prefetch(x: Array, i: int) -> None:
     """In a kernel, start to fetch ``x[i]`` into the cache. It need not exist."""
+
+
+def _emit_short_loops(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()
+
+
+@native(types.none, _emit_short_loops)
+def short_loops() -> None:
+    """Keep LLVM from unrolling the caller's loops, which adds branches to lists of a few items."""

@@ -110,10 +110,6 @@ def match(
     return Matching(rows, size, objective, method, value, u, v, *cover, history)
 
 
-def patient_product(A: Csc) -> Matching:
-    return match(A)
-
-
 def _options(
     method: str, threads: int | None, complete: bool, max_rounds: int | None
 ) -> tuple[int | None, bool, int | None]:

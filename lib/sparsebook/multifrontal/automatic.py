@@ -9,7 +9,6 @@ from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, Singula
 from sparsebook.multifrontal.entries import coupling
 from sparsebook.multifrontal.factor import Factor, vouched
 from sparsebook.multifrontal.methods import Cholesky, Ldlt, Lu
-from sparsebook.multifrontal.preparation import default_matching
 from sparsebook.multifrontal.refinement import ACCURATE
 from sparsebook.multifrontal.system import System
 
@@ -102,8 +101,8 @@ def solve_with_factor(
     memory_limit: float | None = None,
     flop_limit: float | None = None,
 ) -> tuple[Array, Factor]:
-    """The x of ``solve``, and the factor that gave it."""
-    system, options = System(A), (ordering, threads, memory_limit, flop_limit)
+    """The x of ``solve``, and the factor that gave it, which holds only while A is unchanged."""
+    system, options = System(A, borrows=True), (ordering, threads, memory_limit, flop_limit)
     b = as_right_hand_side(b, system.n)
     factor = _factorize(system, options)
     solution = factor._refined(b)
@@ -121,7 +120,7 @@ def solve_with_factor(
 def _factorize(system: System, options: tuple[Any, Any, Any, Any]) -> Factor:
     matrix, diagonal = system.symmetry[0], system.survey.diagonal
     if matrix is None:
-        return Lu(*options, "A is unsymmetric", default_matching(system.matrix)).factor(system)
+        return Lu(*options, "A is unsymmetric").factor(system)
     if system.survey.least_diagonal <= 0:
         return Ldlt(*options, "A is symmetric, but its diagonal is not positive").factor(system)
     if coupling(matrix, diagonal) > _DEFINITE:

@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
 
 _MATCHING_BASED = ("hungarian", "auction", "approximate")
-_SMALL_ORDER = 2000
 _STRONG_DIAGONAL = 10.0  # the most that |a_ij| / √|a_ii a_jj| may be
 
 
@@ -78,15 +77,6 @@ def row_matching(A: Csc, option: Any) -> "Matching | None":
             f"column {matching.row_of_col.argmin()} cannot be matched"
         )
     return matching
-
-
-def default_matching(A: Csc) -> "str | Matching":
-    """The product matching for ``factorize``, by plain searches for longer if A is small."""
-    if A.shape[0] > _SMALL_ORDER:
-        return "product"
-    from sparsebook.matching.methods import patient_product
-
-    return patient_product(A)
 
 
 def renewable(option: Any) -> Any:

@@ -13,23 +13,26 @@ from sparsebook.multifrontal.entries import Survey, product, symmetrized
 
 
 class System:
-    """A square real matrix. ``matrix`` has no stored zeros; ``stored`` is the pattern as given."""
+    """A square real matrix. ``matrix`` has no stored zeros; ``stored`` is the pattern as given.
 
-    def __init__(self, A: MatrixLike) -> None:
+    One that ``borrows`` A's arrays never copies them, and must not outlive the user's call.
+    """
+
+    def __init__(self, A: MatrixLike, borrows: bool = False) -> None:
         self.started, self.analysis_seconds = perf_counter(), 0.0
         self.stored = self.matrix = as_matrix(A, square=True, real=True, keep_zeros=True)
         if np.count_nonzero(self.stored.val == 0):
             self.matrix = as_matrix(self.stored.to_scipy())
-        self.n, self._is_detached = self.stored.shape[0], False
+        self.n, self._needs_copy = self.stored.shape[0], not borrows
 
     def detach(self) -> None:
         """Copy the arrays, since the caller may change A and refinement must not see that.
 
         This waits until the factorization's workspace is free, to keep the peak of memory low.
         """
-        if self._is_detached:
+        if not self._needs_copy:
             return
-        given, self._is_detached = self.stored, True
+        given, self._needs_copy = self.stored, False
         self.stored = Csc(given.shape, *map(pages.copy, (given.ptr, given.idx, given.val)))
         if self.matrix is given:
             self.matrix = self.stored

@@ -1,15 +1,13 @@
 """Greedy orderings on the quotient graph: approximate minimum degree and minimum fill."""
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import types
 
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import LimitError
 from sparsebook.core.jit import inner, kernel
-from sparsebook.core.native import native
+from sparsebook.core.native import short_loops
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.quotient_graph import (
     DEGREE,
@@ -76,16 +74,6 @@ def _search(
     return found
 
 
-def _emit_short_loops(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    builder.function.attributes.add("optsize")
-    return context.get_dummy_value()
-
-
-@native(types.none, _emit_short_loops)
-def _short_loops() -> None:
-    """Keep LLVM from unrolling the caller's loops, which adds branches to lists of a few items."""
-
-
 @kernel(allocates=False)
 def _eliminate(
     ptr: Array,
@@ -100,7 +88,7 @@ def _eliminate(
     below: Array,
     fill: bool,
 ) -> None:
-    _short_loops()
+    short_loops()
     assert node.shape[1] == 8  # so that the compiler finds a row by a shift
     n, remaining = len(weight), 0
     for v in range(n):
