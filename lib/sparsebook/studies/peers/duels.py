@@ -155,16 +155,22 @@ def _bscm_on(ranks: Ranks, kind: str, shape: tuple[int, int]) -> Duel:
 
 
 def _cholesky_on(ranks: Ranks, name: str) -> Duel:
-    A = as_matrix(problems.build(name, 0).matrix).to_scipy()
+    A = sp.csc_array(problems.build(name, 0).matrix)
     analysis, b = sb.analyse(A, "metis"), A @ np.ones(A.shape[0])
     row = _row("Cholesky on two ranks", name, A)
+    last: list[sb.Factor] = []
 
     def distributed() -> float:
         factor = ranks.cholesky(A, analysis=analysis)
         row["largest_share"] = factor.stats.largest_share
         return factor.stats.seconds if referees.solution(A, b)(factor.solve(b))[0] else np.nan
 
-    serial = _clock(partial(sb.cholesky, A, analysis=analysis, threads=1))
+    def serial() -> float:
+        last.clear()  # as on the ranks, the last factor's pages are freed just before the next
+        seconds, factor = timed(partial(sb.cholesky, A, analysis=analysis, threads=1), 1)
+        last.append(factor)
+        return seconds
+
     return Duel(row, distributed, serial, "serial, one thread")
 
 

@@ -3,7 +3,28 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Any
+from typing import Any, ClassVar
+
+from sparsebook.core import pages
+
+_KEPT_FOR = 0.5  # seconds
+
+
+class HostPages:
+    """Touches and frees ``memory`` bytes, as a call just before the timed one would have.
+
+    A virtual machine may give free pages back to its host within seconds. They then cost several
+    times an ordinary page fault, and which solver gets them is a matter of chance and page size.
+    """
+
+    def __init__(self, memory: float = 0.0) -> None:
+        self._memory, self._due = memory, 0.0
+
+    def reclaim(self) -> None:
+        """Do so, unless it was done a moment ago."""
+        if self._memory > 0 and perf_counter() > self._due:
+            pages.empty(int(1.25 * self._memory), "u1", mapped=True).fill(1)
+            self._due = perf_counter() + _KEPT_FOR
 
 
 @dataclass
@@ -15,9 +36,12 @@ class Outcome:
     flops: float = float("nan")
     factor_bytes: float = float("nan")
     peak_bytes: float = float("nan")
+    pages: ClassVar[HostPages] = HostPages()
 
     def time(self, phase: str, function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         """Call a function, and record its time as that of ``phase``."""
+        if "factor" not in self.seconds:  # a substitution needs next to no memory
+            self.pages.reclaim()
         start = perf_counter()
         value = function(*args, **kwargs)
         self.seconds[phase] = perf_counter() - start

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sparsebook.core.checks import as_choice, as_integer
 from sparsebook.core.machine import core_count
+from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.peers import entrants, problems
 from sparsebook.studies.peers.outcome import Outcome
@@ -80,9 +81,7 @@ def run_races(study: Study, rounds: int, chosen: list[str] | None = None) -> pd.
     return pd.DataFrame(rows, columns=[*_HEAT, *_RESULTS])
 
 
-def run_heat(
-    track: Track, race: str, name: str, threads: int, rounds: int, seed: int
-) -> list[dict[str, Any]]:
+def run_heat(track: Track, race: str, name: str, threads: int, rounds: int, seed: int) -> list[Row]:
     """All the entrants of one race on one problem."""
     rules, problem = RACES[race], problems.build(name, seed)
     row = {"race": race, "problem": problem.name, "source": problem.source, "threads": threads}
@@ -97,11 +96,11 @@ def run_heat(
 
 def _rounds(
     track: Track, rules: Race, inputs: tuple[Any, ...], check: Check, threads: int, rounds: int
-) -> dict[str, dict[str, Any]]:
+) -> dict[str, Row]:
     running = {k: call for k, call in rules.entrants.items() if k.split()[0] in track.solvers}
     if rules.solves:
         running[OURS] = partial(running[OURS], threads=threads)
-    results: dict[str, dict[str, Any]] = {label: {} for label in running}
+    results: dict[str, Row] = {label: {} for label in running}
     times: dict[str, list[float]] = defaultdict(list)
     quickest = 900.0
     for lap in range(rounds):
@@ -114,7 +113,8 @@ def _rounds(
                 counted = (t for k, t in outcome.seconds.items() if k in (rules.phases or [k]))
                 times[label].append(sum(counted))
                 quickest = min(quickest, sum(outcome.seconds.values()))
-                results[label] = _summary(outcome, times[label], quality)
+                results[label] = results[label] or _summary(outcome, times[label][0], quality)
+                results[label] |= _best(times[label])
                 continue
             del running[label]
             if outcome != "too slow":
@@ -130,12 +130,11 @@ def _rounds(
     return results
 
 
-def _summary(outcome: Outcome, times: list[float], quality: float) -> dict[str, Any]:
+def _summary(outcome: Outcome, seconds: float, quality: float) -> Row:
+    """Of the first round, the only one whose peak of memory is the solver's alone."""
     return {
         "status": "ok",
-        "seconds": min(times),
-        "first_seconds": times[0],
-        "repeats": len(times),
+        "first_seconds": seconds,
         "quality": quality,
         "flops": outcome.flops,
         "factor_mb": outcome.factor_bytes / 1e6,
@@ -143,11 +142,16 @@ def _summary(outcome: Outcome, times: list[float], quality: float) -> dict[str, 
     }
 
 
-def _dgemm(track: Track, threads: int, n: int) -> dict[str, Any]:
+def _best(times: list[float]) -> Row:
+    return {"seconds": min(times), "repeats": len(times)}
+
+
+def _dgemm(track: Track, threads: int, n: int) -> Row:
     outcomes = [
         track.worker(OURS, threads).run(entrants.dense_product, (n,), 600) for _ in range(3)
     ]
     finished = [outcome for outcome in outcomes if isinstance(outcome, Outcome)]
-    summary = _summary(finished[0], [outcome.seconds["call"] for outcome in finished], np.nan)
+    times = [outcome.seconds["call"] for outcome in finished]
+    summary = _summary(finished[0], times[0], np.nan) | _best(times)
     row = {"race": "dgemm", "problem": f"dense {n}", "source": "generated", "threads": threads}
     return {**row, "order": n, "entries": n * n, "basis": "measured", "entrant": "BLAS", **summary}

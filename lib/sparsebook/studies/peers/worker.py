@@ -18,7 +18,7 @@ import psutil
 from sparsebook.core import pages
 from sparsebook.core.kernel_cache import KernelCache
 from sparsebook.studies.peers.native import libraries
-from sparsebook.studies.peers.outcome import Outcome
+from sparsebook.studies.peers.outcome import HostPages, Outcome
 
 _REPEAT_FOR = 0.03  # seconds: a short call is repeated this long, and its best times count
 _STATUS = Path("/proc/self/status")
@@ -40,7 +40,7 @@ class Worker:
     ) -> Outcome | str:
         """The outcome of ``entrant(*inputs)``, or why there is none.
 
-        ``memory`` is the bytes that the call took last time; see ``_reclaim_from_host``.
+        ``memory`` is the bytes that the call took last time; see ``HostPages``.
         """
         self._start()
         try:
@@ -104,23 +104,13 @@ def serve(solver: str, descriptor: int) -> None:
         connection.send(loaded)
         while True:
             entrant, inputs, memory = connection.recv()
-            _reclaim_from_host(memory)
+            Outcome.pages = HostPages(memory)
             connection.send(None)
             try:
                 reply: Outcome | str = _measure(entrant, inputs)
             except Exception as error:
                 reply = f"failed: {str(error).partition(':')[0][:60] or type(error).__name__}"
             connection.send(reply)
-
-
-def _reclaim_from_host(memory: float) -> None:
-    """Touch this many bytes and free them, as a call just before the timed one would have.
-
-    A virtual machine may give free pages back to its host within seconds. They then cost several
-    times an ordinary page fault, and which solver gets them is chance and page size.
-    """
-    if memory > 0:
-        pages.empty(int(1.25 * memory), "u1", mapped=True).fill(1)
 
 
 def _measure(entrant: Callable[..., Outcome], inputs: Any) -> Outcome:
