@@ -14,6 +14,7 @@ dependencies:
       - ipyparallel>=9.0
       - ipywidgets>=8.1
       - jinja2>=3.1
+      - jupyter-client>=8.6
       - jupyterlab>=4.2
       - matplotlib>=3.9
       - mpi4py>=4.1
