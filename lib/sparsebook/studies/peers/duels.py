@@ -124,8 +124,10 @@ def two_ranks(paper: bool, seed: int, rounds: int) -> list[Row]:
     with sb.engines(2) as ranks:
         short = [_ruiz_on(ranks, "uneven 90" if paper else "uneven 30", seed)]
         short += [_bscm_on(ranks, kind, shape) for kind in thesis.KINDS]
-        rows = _fight(short, many)
-        return rows + _fight([_cholesky_on(ranks, "cube 50" if paper else "cube 20")], rounds + 2)
+        cholesky = _cholesky_on(ranks, "cube 50" if paper else "cube 20")
+        for duel in (*short, cholesky):
+            duel.ours()  # the ranks compile or load their kernels
+        return _fight(short, many) + _fight([cholesky], 3 * rounds)
 
 
 def _ruiz_on(ranks: Ranks, name: str, seed: int) -> Duel:
