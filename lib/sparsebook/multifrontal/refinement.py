@@ -78,17 +78,19 @@ def refined(
 
 def concern(solution: Solution, condition: Callable[[], float]) -> str | None:
     """The warning that a solution deserves, if any. ``condition`` gives a lower bound."""
-    error = f"its backward error is {solution.backward_error:.1e}"
-    if solution.backward_error == np.inf:
+    error = solution.backward_error
+    if error == np.inf:
         raise SingularMatrixError("A is singular to working precision: the solution overflows")
-    if solution.backward_error > ACCURATE:
-        return f"x is still inaccurate after {solution.steps} steps of refinement; {error}"
-    if (estimate := condition()) >= SINGULAR:
-        return (
+    if error > ACCURATE:
+        trouble = f"x is still inaccurate after {solution.steps} steps of refinement"
+    elif (estimate := condition()) >= SINGULAR:
+        trouble = (
             f"A is singular to working precision (condition number about {estimate:.0e}), "
-            f"so x may have no correct digit; {error}"
+            "so x may have no correct digit"
         )
-    return None
+    else:
+        return None
+    return f"{trouble}; its backward error is {error:.1e}"
 
 
 @kernel

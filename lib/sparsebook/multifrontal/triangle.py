@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from sparsebook.core.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm, trsm
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.core.native import at
+from sparsebook.core.native import at, short_loops
 from sparsebook.core.threads import single_threaded
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.dense.addresses import address_table, note_address, reals
@@ -20,6 +20,7 @@ from sparsebook.multifrontal.engine import Engine
 
 # The columns of the table of blocks.
 _START, _HEIGHT, _WIDTH, _NAME, _OFFSET, _NODE = range(6)
+_GROUP = 8  # columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,16 +172,22 @@ def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
 
 @kernel(allocates=False)
 def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
+    short_loops()
     rows, table, bases = blocks
     for t in range(len(table) - 1, -1, -1):
         k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
         block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, own[0])
         for i in range(k, m):
             work[i] = x[own[i]]
-        for j in range(k - 1, -1, -1):
-            column = at(block, j + j * m)
-            known = dot(at(column, 1), at(work, j + 1), m - j - 1)
-            work[j] = pivots[j] = (pivots[j] - known) / column[0]
+        for stop in range(k, 0, -_GROUP):  # the long sums of a group do not wait for each other
+            start = max(stop - _GROUP, 0)
+            for j in range(start, stop):
+                pivots[j] -= dot(at(block, stop + j * m), at(work, stop), m - stop)
+            for j in range(stop - 1, start - 1, -1):
+                rest = pivots[j]
+                for i in range(stop - 1, j, -1):
+                    rest -= block[i + j * m] * work[i]
+                work[j] = pivots[j] = rest / block[j + j * m]
 
 
 @kernel(allocates=False)
