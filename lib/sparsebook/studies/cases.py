@@ -81,10 +81,10 @@ def _describe(value: Any) -> Any:
         return value.shape, value.dtype.str, hashlib.sha256(value.tobytes()).hexdigest()
     if isinstance(value, pd.DataFrame | pd.Series):
         return value.to_csv()
-    if inspect.isfunction(inspect.unwrap(value)):
-        name = f"{value.__module__}.{value.__qualname__}"
-        is_in_digest = name.startswith("sparsebook.") and "<" not in name  # ours, with no closure
-        return name if is_in_digest else repr(value)
+    if callable(value):  # code has a name only if the digest covers it, and if it holds no state
+        name = f"{getattr(value, '__module__', '')}.{getattr(value, '__qualname__', '<instance>')}"
+        is_named = name.startswith("sparsebook.") and "<" not in name
+        return name if is_named and not inspect.ismethod(value) else object.__repr__(value)
     if dataclasses.is_dataclass(type(value)):
         fields = [getattr(value, field.name) for field in dataclasses.fields(value)]
         return type(value), _describe(fields)
