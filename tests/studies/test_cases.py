@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 import sparsebook as sb
 from sparsebook.distributed.cost import Network
-from sparsebook.studies import cases, published
+from sparsebook.studies import Study, cases, published
 from sparsebook.studies.timing import geometric_mean
 
 
@@ -103,3 +103,14 @@ def test_the_digest_covers_code_and_data_but_not_what_only_shows_results(tmp_pat
         before = digest()
         (tmp_path / name).write_text("edited")
         assert (digest() != before) == matters
+
+
+@pytest.mark.parametrize("variable", ["DATA", "OFFLINE", "CLUSTER", "MPIEXEC"])
+def test_a_run_with_other_data_or_other_ranks_resumes_nothing(variable, monkeypatch):
+    def kept_after_a_run():
+        Study("mine", profile="quick", seed=0).case(geometric_mean, [2.0, 8.0])
+        return len(list(cases.cache_directory("cases").iterdir()))
+
+    assert [kept_after_a_run(), kept_after_a_run()] == [1, 1]
+    monkeypatch.setenv(f"SPARSEBOOK_{variable}", "another")
+    assert kept_after_a_run() == 2

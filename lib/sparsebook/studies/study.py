@@ -19,6 +19,7 @@ from sparsebook.studies import display, provenance
 from sparsebook.studies.cases import CaseCache
 
 T = TypeVar("T")
+_RESOURCES = ("DATA", "OFFLINE", "CLUSTER", "MPIEXEC")  # where matrices and ranks come from
 
 
 class Study:
@@ -38,9 +39,9 @@ class Study:
         self.tables: dict[str, pd.DataFrame] = {}
         self._start = time.monotonic()
         software, machine = provenance.versions(), provenance.machine()
-        data = [os.environ.get(name) for name in ("SPARSEBOOK_DATA", "SPARSEBOOK_OFFLINE")]
+        resources = [os.environ.get(f"SPARSEBOOK_{name}") for name in _RESOURCES]
         fresh = "SPARSEBOOK_FRESH" in os.environ
-        self._cases = CaseCache((profile, seed, software, machine, data), fresh)
+        self._cases = CaseCache((profile, seed, software, machine, resources), fresh)
         package = study_module(store.as_file_name(notebook))
         self._run = store.Run(
             {
