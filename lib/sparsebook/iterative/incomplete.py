@@ -49,8 +49,7 @@ class IncompleteLU(LinearOperator):
             level = 0 if level is None else as_integer(level, "level")
             self.method, rule = f"ILU({level})", (min(level, n), 0.0, n)
         elif level is None:
-            tolerance = 0.0 if drop_tolerance is None else drop_tolerance
-            tolerance = as_number(tolerance, "drop_tolerance", 0, 1)
+            tolerance = as_number(drop_tolerance or 0.0, "drop_tolerance", 0, 1)
             keep = n if max_fill is None else min(as_integer(max_fill, "max_fill"), n)
             self.method, rule = f"ILUT({tolerance:g}, {max_fill})", (n, tolerance, keep)
         else:
