@@ -36,3 +36,12 @@ def test_cvxqp3_has_its_inertia_and_gains_from_the_hungarian_scaling():
     unscaled = sb.ldlt(A, scaling=None, analysis=scaled.analysis)
     assert sb.ldlt(A).inertia == scaled.inertia == unscaled.inertia == (10000, 7500, 0)
     assert 5 * scaled.stats.delayed_pivots <= unscaled.stats.delayed_pivots
+
+
+@pytest.mark.parametrize("name", ["Goodwin/goodwin", "GHS_indef/tuma1"])
+def test_a_replaced_pivot_in_a_column_that_another_made_grow(name):
+    """Two pivots of √ε in a row would give L an entry of 1 / ε."""
+    A = sb.load(name)
+    f, b = sb.lu(A, static_pivoting=True, ordering="amd"), A @ np.ones(A.shape[0])
+    assert f.stats.perturbed_pivots > 1
+    assert backward_error(A, f.solve(b), b) <= 1e-14

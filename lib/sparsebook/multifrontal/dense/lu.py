@@ -1,5 +1,8 @@
 """LU elimination of a front in Crout's order, with threshold partial pivoting."""
 
+import math
+import sys
+
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 from sparsebook.core.native import at
@@ -15,6 +18,8 @@ from sparsebook.multifrontal.dense.pivoting import (
 )
 from sparsebook.multifrontal.dense.team import share
 from sparsebook.multifrontal.dense.vectors import copy, largest, multiple
+
+_EPSILON = sys.float_info.epsilon
 
 
 @inner
@@ -34,8 +39,9 @@ def eliminate_lu(
 
     Each side follows its k labels, and they become L and Uᵀ. ``work`` has 2 (m + k) places.
     A positive ``replacement`` asks for static pivoting: no column is refused, and a pivot that
-    fails the test is raised to that size. ``pivots[2 * label]`` receives a column's pivot, and
-    the next place what was added to it.
+    fails the test and is below that size is replaced by it. If earlier ones made its column c and
+    row r grow, a larger δ is taken, which equals the rounding error ε |c| |r| / δ of the update.
+    ``pivots[2 * label]`` receives a column's pivot, and the next place what was added to it.
     """
     lower, upper = at(row_labels, k), at(col_labels, k)
     column, row = at(work, 0), at(work, m)
@@ -47,12 +53,14 @@ def eliminate_lu(
         i, passes = _choose_row(column, m, k, p, j, threshold)
         failures += 1
         if passes or replacement > 0.0:
+            current_column(row, upper, lower, at(lower, start * m), m, start, p, i)
             pivot = column[i]
             if not passes and abs(pivot) < replacement:
-                pivot = replacement if pivot >= 0.0 else -replacement
+                update = _EPSILON * largest(at(column, p), m - p) * largest(at(row, p), m - p)
+                size = max(replacement, math.sqrt(update))
+                pivot = size if pivot >= 0.0 else -size
             entry = 2 * int(col_labels[j])
             pivots[entry], pivots[entry + 1] = pivot, pivot - column[i]
-            current_column(row, upper, lower, at(lower, start * m), m, start, p, i)
             if j != p:
                 vacate(lower, upper, m, p, j)
                 swap_rows(upper, m, start, p, p, j)
