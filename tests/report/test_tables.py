@@ -52,3 +52,13 @@ def test_modelled_points_are_drawn_apart_from_measured_ones():
     assert (list(measured.get_xdata()), measured.get_linestyle()) == ([1, 2], "-")
     assert (list(modelled.get_xdata()), modelled.get_linestyle()) == ([2, 4, 8], "--")
     assert modelled.get_markevery() == [False, True, True]
+
+
+def test_a_title_over_square_axes_stays_inside_the_figure():
+    figure, axes = plots.new_figure(1, 2, size=(4.2, 4.4))
+    for ax in axes:
+        ax.scatter(range(16), range(16), label="entries")
+        ax.set(aspect="equal", title="title", xlabel="column", ylabel="row")
+    plots.shared_legend(axes[0], 1)
+    plots.render(figure, "png")
+    assert figure.get_tightbbox().y1 <= figure.get_figheight()

@@ -134,6 +134,8 @@ def render(figure: Figure, kind: str) -> bytes:
     """The figure as a "png" or "pdf" file that does not depend on when it was made."""
     buffer = io.BytesIO()
     metadata = {"CreationDate": None} if kind == "pdf" else {"Software": None}
+    if any(ax.get_aspect() != "auto" for ax in figure.axes):
+        figure.draw_without_rendering()  # a fixed aspect needs a second layout, or titles are cut
     figure.savefig(buffer, format=kind, dpi=120, metadata=metadata)
     figure.set_layout_engine("none")  # laying out costs more than drawing, and once is enough
     return buffer.getvalue()
