@@ -50,14 +50,13 @@ def coupling(A: Csc, diagonal: Array) -> float:
     return _scale(A.ptr, A.idx, A.val, factors, factors, np.empty(0))
 
 
-def symmetrized(A: Csc, diagonal: Array | None = None) -> tuple[Csc | None, int, int]:
+def symmetrized(A: Csc, diagonal: Array) -> tuple[Csc | None, int, int]:
     """``A`` if it is symmetric, or its symmetric part if that is ``A`` to rounding.
 
     Otherwise None, with the row and column of an entry that differs from its mirror image.
     """
     if A.is_symmetric():
         return A, -1, -1
-    diagonal = Survey(A).diagonal if diagonal is None else diagonal
     i, j = _first_unsymmetric(A.ptr, A.idx, A.val, np.sqrt(np.abs(diagonal)))
     if i >= 0:
         return None, i, j

@@ -45,7 +45,9 @@ class System:
     @cached_property
     def symmetry(self) -> tuple[Csc | None, int, int]:
         """See ``entries.symmetrized``."""
-        return symmetrized(self.matrix)
+        if self.matrix.is_symmetric():  # a bare Cholesky factorization needs no survey
+            return self.matrix, -1, -1
+        return symmetrized(self.matrix, self.survey.diagonal)
 
     def symmetric_matrix(self, caller: str) -> Csc:
         """The matrix, exactly symmetric, or an error that says how to proceed."""
