@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from sparsebook.core import pages
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.tree import EliminationTree, elimination_tree
-
-_LARGE = 1 << 20  # edges; METIS's workspace then comes to some 50 MB
 
 
 def metis(graph: Graph) -> EliminationTree:
@@ -18,7 +15,4 @@ def metis(graph: Graph) -> EliminationTree:
     index = pymetis.zero_copy_dtype()
     edges = pymetis.CSRAdjacency(graph.ptr.astype(index), graph.idx.astype(index))
     vertices, _ = pymetis.nested_dissection(edges, vweights=graph.weight.astype(index))
-    del edges
-    if len(graph.idx) > _LARGE:
-        pages.release()  # a large factor would be mapped on top of what malloc keeps
     return elimination_tree(graph, np.array(vertices, np.int64))
