@@ -85,8 +85,8 @@ class SpreadFactor:
     def _condition(self, channel: Channel) -> float:
         """A lower bound on the condition number of D⁻¹ A D⁻¹, D² = diag(A), by inverse iteration.
 
-        That costs a solve or two, once, so it does not wait for a small pivot to raise suspicion.
-        It starts from a random vector: a right-hand side in the range of A would hide a null space.
+        That costs a solve or two, once. It starts from a random vector, since a right-hand side
+        in the range of A would hide a null space.
         """
         if self._estimate is None:
             roots = self._roots
