@@ -9,6 +9,7 @@ dependencies:
   - pip:
       - build
       - cloudpickle>=3.0
+      - h5py>=3.11
       - imagecodecs>=2024.9
       - ipykernel>=6.29
       - ipyparallel>=9.0
