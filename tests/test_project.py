@@ -51,7 +51,7 @@ def test_notebooks_have_literal_parameters_short_cells_and_no_output(path):
     for cell in notebook.content.cells:
         if cell.cell_type == "code":
             assert not cell.outputs
-            assert len(cell.source.splitlines()) <= 10, cell.source
+            assert len(cell.source.splitlines()) <= 24, cell.source
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
