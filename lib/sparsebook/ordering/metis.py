@@ -14,6 +14,11 @@ def has_metis() -> bool:
     return find_spec("pymetis") is not None
 
 
+def nested_dissection_name() -> str:
+    """The name of the best nested dissection here: METIS's, or without it our own."""
+    return "metis" if has_metis() else "dissection"
+
+
 def metis(graph: Graph) -> EliminationTree:
     """Dissect with METIS's default options."""
     if not has_metis():
