@@ -2,10 +2,12 @@
 
 import csv
 import difflib
+import gzip
 import itertools
 import os
 import re
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,6 +28,7 @@ T = TypeVar("T")
 _SERVER = "https://sparse.tamu.edu"
 _INDEX, _INDEX_FIELDS = "ssstats.csv", 13
 _SUFFIXES = (".mtx.gz", ".mtx", ".tar.gz", ".mat", ".rb.gz", ".rb", ".npz")
+_COMMENT_BYTES = 2**16
 _CONNECT_SECONDS, _SILENCE_SECONDS = 4, 30
 
 
@@ -42,9 +45,10 @@ class Entry:
 def load(name: str) -> sp.csc_array:
     """A matrix of the SuiteSparse Matrix Collection, such as ``"HB/west0989"``.
 
-    It is looked for under ``SPARSEBOOK_DATA``, then in the user's cache, and is otherwise
-    downloaded to the cache, unless ``SPARSEBOOK_OFFLINE`` is set. A download is kept only if it
-    reads correctly and agrees with the collection's index.
+    It is looked for in the folders of ``SPARSEBOOK_DATA``, which are separated as in ``PATH``,
+    then in the user's cache, and is otherwise downloaded to the cache, unless
+    ``SPARSEBOOK_OFFLINE`` is set. A download is kept only if it reads correctly and agrees with
+    the collection's index.
 
     Raises
     ------
@@ -59,10 +63,8 @@ def load(name: str) -> sp.csc_array:
     if not isinstance(name, str) or not NAME.fullmatch(name):
         hint = suggestion(str(name))
         raise InputError(f"a collection name is Group/name, like HB/west0989, not {name!r}{hint}")
-    stems = (name, f"{name}/{name.split('/')[1]}")
-    for root, stem, suffix in itertools.product(_roots(), stems, _SUFFIXES):
-        if (path := root / (stem + suffix)).is_file():
-            return read_matrix(path)
+    if path := _local_file(name):
+        return read_matrix(path)
     try:
         return _download_matrix(name)
     except (OSError, InputError) as error:
@@ -73,6 +75,22 @@ def load(name: str) -> sp.csc_array:
             f"{_url(f'MM/{archive}')} as {places}, or point SPARSEBOOK_DATA at a folder that has "
             f"{archive}"
         ) from None
+
+
+def source_of(name: str) -> str:
+    """What ``load(name)`` gives: the "collection"'s matrix, or a "reconstructed" one."""
+    path = _local_file(name)
+    return "reconstructed" if path and is_rebuilt(path) else "collection"
+
+
+def is_rebuilt(path: Path) -> bool:
+    """Whether a Matrix Market file has a comment, above its data, that says REBUILT."""
+    with suppress(OSError, EOFError, zlib.error), path.open("rb") as raw:
+        lines = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw
+        head = lines.read(_COMMENT_BYTES).splitlines()
+        comments = itertools.takewhile(lambda line: line.lstrip()[:1] in (b"%", b""), head)
+        return any(re.search(rb"\bREBUILT\b", line) for line in comments)
+    return False
 
 
 def local_names() -> list[str]:
@@ -109,9 +127,18 @@ def suggestion(name: str) -> str:
     return f" (did you mean {' or '.join(nearest)}?)" if nearest else ""
 
 
+def _local_file(name: str) -> Path | None:
+    """The first copy in the folders' order; a rebuilt one only if there is no original."""
+    stems = (name, f"{name}/{name.split('/')[1]}")
+    places = itertools.product(_roots(), stems, _SUFFIXES)
+    paths = [path for root, stem, end in places if (path := root / (stem + end)).is_file()]
+    return min(paths, key=is_rebuilt, default=None)
+
+
 def _roots() -> list[Path]:
-    data, cache = os.environ.get("SPARSEBOOK_DATA"), cache_directory("collection")
-    return [as_path(data), cache] if data else [cache]
+    data = os.environ.get("SPARSEBOOK_DATA", "")
+    folders = [data] if data and as_path(data).is_dir() else filter(None, data.split(os.pathsep))
+    return [*map(as_path, folders), cache_directory("collection")]
 
 
 def _url(remote: str) -> str:

@@ -35,7 +35,10 @@ class Run:
         return [item for item in self.record["items"] if item["kind"] in kinds]
 
     def table(self, item: Item) -> pd.DataFrame:
-        return tables.from_csv(self.csv[item["name"]], item["text_columns"])
+        frame = tables.from_csv(self.csv[item["name"]], item["text_columns"])
+        if "layout" in item:
+            frame.attrs["layout"] = item["layout"]
+        return frame
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {item["name"]: self.table(item) for item in self.items(*_TABLES)}
@@ -48,14 +51,16 @@ class Run:
         self, kind: str, name: str, frame: pd.DataFrame, caption: str, timings: Sequence[str]
     ) -> pd.DataFrame:
         """Keep a table, and return it as it will be read back."""
-        frame = tables.flatten(frame)
-        item = {
+        layout, frame = frame.attrs.get("layout"), tables.flatten(frame)
+        item: Item = {
             "kind": kind,
             "name": as_file_name(name),
             "caption": caption,
             "timings": [as_choice(column, list(frame), "a timing column") for column in timings],
             "text_columns": tables.text_columns(frame),
         }
+        if layout and kind != "data":
+            item["layout"] = layout
         self.csv[name] = tables.to_csv(frame)
         self._list(item, _TABLES)
         return self.table(item)

@@ -3,18 +3,21 @@
 import html
 import io
 import re
-from collections.abc import Callable, Collection, Mapping
-from numbers import Real
+from collections.abc import Collection, Iterable, Mapping
+from itertools import groupby
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
+
+from sparsebook.report.layout import Column, shown
 
 Row: TypeAlias = dict[str, Any]
 Tables: TypeAlias = Mapping[str, pd.DataFrame]
 
 # A spreadsheet runs a cell that starts with one of these; a leading apostrophe stops it.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_EDGES = {"th": "bottom", "td": "top"}
+_HEADING = "text-align:center;box-shadow:inset 0 -9px 0 -8px #888;padding:.25em 1em"
 _LATEX = {
     **{c: "\\" + c for c in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
@@ -56,19 +59,35 @@ def from_csv(csv: str, text: Collection[str] = ()) -> pd.DataFrame:
 
 
 def to_html(frame: pd.DataFrame) -> str:
-    """An HTML table that scrolls when it is long."""
-    header, rows = _cells(frame, html.escape)
-    sides = ["left" if left else "right" for left in _left_aligned(frame)]
+    """An HTML table that scrolls when it is long. A published value stands under ours."""
+    columns, note = shown(frame)
 
-    def line(tag: str, cells: list[str]) -> str:
-        pairs = zip(sides, cells, strict=True)
-        return "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in pairs)
+    def cell(tag: str, column: Column, content: str) -> str:
+        side = "left" if column.is_text else "right"
+        return f'<{tag} style="text-align:{side};vertical-align:{_EDGES[tag]}">{content}</{tag}>'
 
-    body = "\n".join(f"<tr>{line('td', row)}</tr>" for row in rows)
+    def value(ours: str, theirs: str) -> str:
+        below = f'<br><small style="opacity:.7">({html.escape(theirs)})</small>' if theirs else ""
+        return html.escape(ours) + below
+
+    head = [[cell("th", column, html.escape(column.label)) for column in columns]]
+    if any(column.heading for column in columns):
+        head.insert(
+            0,
+            [
+                f'<th colspan="{width}" style="{_HEADING if text else ""}">{html.escape(text)}</th>'
+                for text, width in _headings(columns)
+            ],
+        )
+    body = [
+        [cell("td", c, value(c.ours[k], c.published[k])) for c in columns]
+        for k in range(len(frame))
+    ]
+    top, rest = ("\n".join(f"<tr>{''.join(row)}</tr>" for row in rows) for rows in (head, body))
     return (
-        '<div style="max-height:36em;overflow:auto"><table class="dataframe">'
-        f"<thead><tr>{line('th', header)}</tr></thead><tbody>\n{body}\n</tbody></table></div>"
-    )
+        '<div style="max-height:48em;overflow:auto"><table class="dataframe">'
+        f"<thead>{top}</thead><tbody>\n{rest}\n</tbody></table></div>"
+    ) + (f"<p><small>{html.escape(note)}</small></p>" if note else "")
 
 
 def to_latex(frame: pd.DataFrame, caption: str) -> str:
@@ -77,15 +96,22 @@ def to_latex(frame: pd.DataFrame, caption: str) -> str:
     def escape(text: str) -> str:
         return "".join(_LATEX.get(c, c) for c in text)
 
-    header, rows = _cells(frame, escape)
-    alignment = "".join("l" if left else "r" for left in _left_aligned(frame))
+    def line(cells: Iterable[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    columns, note = shown(frame)
+    head = [line(escape(column.label) for column in columns)]
+    if any(column.heading for column in columns):
+        spans = (rf"\multicolumn{{{n}}}{{c}}{{{escape(text)}}}" for text, n in _headings(columns))
+        head.insert(0, line(spans))
+    alignment = "".join("l" if column.is_text else "r" for column in columns)
     lines = [
         rf"\begin{{longtable}}{{{alignment}}}",
-        rf"\caption{{{escape(caption)}}} \\",
+        rf"\caption{{{escape(f'{caption} {note}'.strip())}}} \\",
         r"\toprule",
-        " & ".join(header) + r" \\",
+        *head,
         r"\midrule \endhead",
-        *(" & ".join(row) + r" \\" for row in rows),
+        *(line(map(escape, row)) for row in _plain_rows(columns)),
         r"\bottomrule",
         r"\end{longtable}",
     ]
@@ -93,10 +119,17 @@ def to_latex(frame: pd.DataFrame, caption: str) -> str:
 
 
 def to_markdown(frame: pd.DataFrame) -> str:
-    """A pipe table."""
-    header, rows = _cells(frame, escape_markdown)
-    rule = [":--" if left else "--:" for left in _left_aligned(frame)]
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+    """A pipe table, which has one row of headings: a group's stands over its first column."""
+    columns, note = shown(frame)
+    over = [part for text, n in _headings(columns) for part in (text, *[""] * (n - 1))]
+    header = [
+        (f"{escape_markdown(heading)}:<br>" if heading else "") + escape_markdown(column.label)
+        for heading, column in zip(over, columns, strict=True)
+    ]
+    rule = [":--" if column.is_text else "--:" for column in columns]
+    rows = [header, rule, *(map(escape_markdown, row) for row in _plain_rows(columns))]
+    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return f"{table}\n\n{escape_markdown(note)}" if note else table
 
 
 def escape_markdown(text: str) -> str:
@@ -107,24 +140,14 @@ def _guard(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _left_aligned(frame: pd.DataFrame) -> list[bool]:
-    text = text_columns(frame)
-    return [column in text for column in frame]
+def _headings(columns: list[Column]) -> list[tuple[str, int]]:
+    """Each heading, and the number of columns under it."""
+    return [(text, len(list(run))) for text, run in groupby(c.heading for c in columns)]
 
 
-def _cells(frame: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[str], list[list[str]]]:
-    header = [escape(str(column).replace("_", " ")) for column in frame]
-    return header, [[escape(_format(v)) for v in row] for row in frame.itertuples(index=False)]
-
-
-def _format(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    if isinstance(value, bool | np.bool_):
-        return "yes" if value else "no"
-    if not isinstance(value, Real):
-        return str(value)
-    number = float(value)
-    if abs(number) < 1e12 and (number.is_integer() or abs(number) >= 100):
-        return f"{number:,.0f}"
-    return f"{number:.3g}"
+def _plain_rows(columns: list[Column]) -> Iterable[tuple[str, ...]]:
+    texts = (
+        [f"{a} ({b})".strip() if b else a for a, b in zip(c.ours, c.published, strict=True)]
+        for c in columns
+    )
+    return zip(*texts, strict=True)

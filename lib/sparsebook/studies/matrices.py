@@ -1,5 +1,6 @@
 """A study's matrices, each with a statement of where it came from."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -8,8 +9,11 @@ from typing import Any, TypeAlias
 
 import scipy.sparse as sp
 
-from sparsebook.core.errors import MissingDataError
+from sparsebook.core.errors import InputError, MissingDataError
+from sparsebook.core.files import as_path
 from sparsebook.data import gallery, load
+from sparsebook.data.collection import is_rebuilt, source_of
+from sparsebook.data.sources import is_collection_name, open_matrix
 from sparsebook.report.tables import Row
 from sparsebook.studies.cases import note_missing_data
 from sparsebook.studies.study import Study
@@ -20,7 +24,7 @@ Families: TypeAlias = Mapping[str, Callable[[int, int], sp.csc_array]]
 
 @dataclass(frozen=True)
 class Problem:
-    """A matrix and its source: collection, reconstructed, generated or unavailable (no matrix)."""
+    """A matrix and its source: collection, reconstructed, generated, file or unavailable."""
 
     name: str
     matrix: sp.csc_array | None
@@ -28,10 +32,14 @@ class Problem:
 
 
 def obtain(identifier: str) -> Problem:
-    """The collection's "Group/name", or else its reconstruction if the gallery has one."""
+    """A user's file, the collection's "Group/name", or else the gallery's reconstruction of it."""
+    if not is_collection_name(identifier):
+        path = as_path(identifier)
+        source = "reconstructed" if is_rebuilt(path) else "file"
+        return Problem(identifier, open_matrix(identifier), source)
     name = identifier.rpartition("/")[2]
     try:
-        return Problem(name, load(identifier), "collection")
+        return Problem(name, load(identifier), source_of(identifier))
     except MissingDataError:
         if identifier in gallery.RECONSTRUCTIONS:
             return Problem(name, gallery.RECONSTRUCTIONS[identifier](), "reconstructed")
@@ -40,11 +48,25 @@ def obtain(identifier: str) -> Problem:
 
 
 def obtain_or_generate(name: str, families: Families, seed: int) -> Problem:
-    """The collection's "Group/name", or a generated "family size" or "family-size"."""
-    if "/" in name:
-        return obtain(name)
-    family, size = re.split("[ -]", name)
-    return Problem(name, families[family](int(size), seed), "generated")
+    """A generated "family size" or "family-size", or else what ``obtain`` gives."""
+    parts = re.fullmatch(r"(\w+)[ -](\d+)", name)
+    if parts and parts[1] in families and not as_path(name).is_file():
+        return Problem(name, families[parts[1]](int(parts[2]), seed), "generated")
+    return obtain(name)
+
+
+def as_names(matrices: str | os.PathLike[str] | Iterable[Any] | None) -> list[str]:
+    """A notebook's ``matrices``: one name or path, or several, in a list or between commas."""
+    if isinstance(matrices, str) and not as_path(matrices).is_file():
+        matrices = [name.strip() for name in matrices.split(",") if name.strip()]
+    if isinstance(matrices, str | os.PathLike):
+        matrices = [matrices]
+    names = (
+        list(matrices) if isinstance(matrices, Iterable) else [matrices] * (matrices is not None)
+    )
+    if not all(isinstance(name, str | os.PathLike) for name in names):
+        raise InputError(f"matrices must be paths or collection names, not {matrices!r}")
+    return list(dict.fromkeys(map(os.fspath, names)))
 
 
 def listed(package: str | None, name: str) -> list[str]:

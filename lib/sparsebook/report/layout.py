@@ -1,0 +1,103 @@
+"""How a table is shown: headings over groups of columns, units, and ours with the published value.
+
+A layout travels in the frame's ``attrs`` and is stored in run.json. It never changes the CSV file.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+PUBLISHED = "published_"
+_SAID_ONCE = ("source", "basis")  # if every row has the same
+
+
+@dataclass(frozen=True)
+class Group:
+    """Columns under one heading, which may be empty, and which names their unit.
+
+    ``columns`` lists them, or maps each to its label. Their values are shown times ``scale``.
+    """
+
+    heading: str
+    columns: Sequence[str] | Mapping[str, str]
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column as it is shown. ``published`` has a text for each row, empty where none is known."""
+
+    heading: str
+    label: str
+    is_text: bool
+    ours: list[str]
+    published: list[str]
+
+
+def arrange(frame: pd.DataFrame, *groups: Group, hide: Iterable[str] = ()) -> pd.DataFrame:
+    """The same table, to be shown in these groups and without the columns in ``hide``.
+
+    A group stands where its first column does. Other columns are shown as they are, and names that
+    the table lacks are passed over. ``published_x`` always goes into the cells of ``x``.
+    """
+    frame = frame.copy()
+    frame.attrs["layout"] = {
+        "groups": [
+            {"heading": group.heading, "columns": _labels(group.columns), "scale": group.scale}
+            for group in groups
+        ],
+        "hide": list(hide),
+    }
+    return frame
+
+
+def shown(frame: pd.DataFrame) -> tuple[list[Column], str]:
+    """The columns to show, and a note that says what they leave unsaid."""
+    layout = frame.attrs.get("layout", {})
+    frame = frame.rename(columns=str)
+    same = [c for c in _SAID_ONCE if c in frame and len(frame) > 1 and _is_constant(frame[c])]
+    hidden = {*layout.get("hide", ()), *same, *(PUBLISHED + c for c in frame)}
+    groups = {name: group for group in layout.get("groups", ()) for name in group["columns"]}
+    columns: dict[str, Column] = {}
+    for first in frame:
+        group = groups.get(first, {"heading": "", "columns": _labels([first]), "scale": 1})
+        for name, label in group["columns"].items():
+            if name in frame and name not in hidden and name not in columns:
+                ours, theirs = (_texts(frame, c, group["scale"]) for c in (name, PUBLISHED + name))
+                is_text = any(isinstance(value, str) for value in frame[name])
+                columns[name] = Column(group["heading"], label, is_text, ours, theirs)
+    notes = [f"The {name} of every row: {frame[name].iloc[0]}." for name in same]
+    if any(any(column.published) for column in columns.values()):
+        notes.insert(0, "In brackets: the published value.")
+    return list(columns.values()), " ".join(notes)
+
+
+def _labels(columns: Sequence[str] | Mapping[str, str]) -> dict[str, str]:
+    if isinstance(columns, Mapping):
+        return dict(columns)
+    return {name: name.replace("_", " ") for name in columns}
+
+
+def _is_constant(values: pd.Series) -> bool:
+    return bool(values.notna().all() and values.nunique() == 1)
+
+
+def _texts(frame: pd.DataFrame, name: str, scale: float) -> list[str]:
+    return [_format(value, scale) for value in frame[name]] if name in frame else [""] * len(frame)
+
+
+def _format(value: Any, scale: float) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, Real):
+        return str(value)
+    number = float(value) * scale
+    if abs(number) < 1e12 and (number.is_integer() or abs(number) >= 100):
+        return f"{number:,.0f}"
+    return f"{number:.3g}"
