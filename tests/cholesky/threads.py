@@ -6,8 +6,6 @@ import threading
 from collections import defaultdict
 from concurrent.futures import Future, ThreadPoolExecutor
 
-import numpy as np
-
 PATIENCE = 300
 
 
@@ -49,17 +47,16 @@ class ThreadComm:
     def Irecv(self, buffer, peer, tag):
         return Request(self.world.next_slot("receive", (peer, self.rank, tag)), buffer)
 
+    def send(self, value, peer):
+        self.world.next_slot("send", (self.rank, peer)).set_result(pickle.dumps(value))
+
+    def recv(self, source):
+        return pickle.loads(self.world.next_slot("receive", (source, self.rank)).result(PATIENCE))
+
     def alltoall(self, values):
         for peer, value in enumerate(values):
-            self.world.next_slot("send", (self.rank, peer)).set_result(pickle.dumps(value))
-        slots = [self.world.next_slot("receive", (peer, self.rank)) for peer in range(self.size)]
-        return [pickle.loads(slot.result(PATIENCE)) for slot in slots]
-
-    def Alltoallv(self, outgoing, incoming):
-        (values, counts), (buffer, due) = outgoing, incoming
-        pieces = self.alltoall(np.split(values, np.cumsum(counts)[:-1]))
-        assert [len(piece) for piece in pieces] == due
-        buffer[:] = np.concatenate(pieces)
+            self.send(value, peer)
+        return [self.recv(peer) for peer in range(self.size)]
 
     def allgather(self, value):
         return self.alltoall([value] * self.size)
@@ -67,8 +64,13 @@ class ThreadComm:
     def gather(self, value):
         return self.alltoall([value] + [None] * (self.size - 1))
 
-    def bcast(self, value):
-        return self.allgather(value if self.rank == 0 else None)[0]
+    def bcast(self, value, root=0):
+        return self.allgather(value if self.rank == root else None)[root]
+
+    def Bcast(self, array, root):
+        sent = self.bcast(array, root)
+        if self.rank != root:
+            array[:] = sent
 
     def Dup(self):
         return self

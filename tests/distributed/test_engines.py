@@ -157,6 +157,14 @@ def test_bad_rank_counts(n):
         sb.engines(n)
 
 
+def test_windows_is_sent_to_wsl(monkeypatch):
+    monkeypatch.delenv("SPARSEBOOK_CLUSTER", raising=False)
+    monkeypatch.setitem(sys.modules, "mpi4py", None)  # installing it there would not help
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(RankError, match="use WSL"):
+        sb.engines(2)
+
+
 def test_bad_clusters_and_launchers(monkeypatch, tmp_path):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
     with pytest.raises(sb.InputError, match="no IPython profile named 'slrum'"):

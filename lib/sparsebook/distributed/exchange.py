@@ -14,6 +14,7 @@ from sparsebook.core.errors import InputError
 from sparsebook.core.jit import kernel
 from sparsebook.distributed.collective import Comm, mpi, together
 from sparsebook.distributed.cost import Traffic
+from sparsebook.distributed.messages import pieces, post_receive, post_send, wait
 
 
 def by_rank(ranks: Array, size: int) -> list[Array]:
@@ -23,12 +24,22 @@ def by_rank(ranks: Array, size: int) -> list[Array]:
 
 
 def route(comm: Comm, destination: Array, *fields: Array) -> list[Array]:
-    """Send item k of each field to rank ``destination[k]``; returns what came, in rank order."""
+    """Send item k of each field to rank ``destination[k]``; returns what came, in rank order.
+
+    Collective, on a private communicator.
+    """
     order, counts = _sorted(destination, comm.size)
     due = comm.alltoall(counts.tolist())
     arrived = [np.empty(sum(due), field.dtype) for field in fields]
     for field, buffer in zip(fields, arrived, strict=True):
-        comm.Alltoallv([field[order], counts], [buffer, due])
+        requests = []
+        for post, array, lengths in (
+            (post_receive, buffer, due),
+            (post_send, field[order], counts),
+        ):
+            for rank, items in enumerate(np.split(array, np.cumsum(lengths)[:-1])):
+                requests += post(comm, items, rank) if len(items) else []
+        wait(requests)
     return arrived
 
 
@@ -38,8 +49,8 @@ class _Side:
     def __init__(self, comm: Comm, slots: Mapping[int, Array]) -> None:
         self.slots = np.concatenate([np.empty(0, np.int64), *slots.values()])
         self.buffer = np.zeros(len(self.slots))
-        pieces = np.split(self.buffer, np.cumsum([len(own) for own in slots.values()], dtype=int))
-        messages = list(zip(pieces, slots, strict=False))
+        parts = np.split(self.buffer, np.cumsum([len(own) for own in slots.values()], dtype=int))
+        messages = [(piece, rank) for k, rank in enumerate(slots) for piece in pieces(parts[k])]
         self.sends = [comm.Send_init(piece, rank) for piece, rank in messages]
         self.receives = [comm.Recv_init(piece, rank) for piece, rank in messages]
         self.traffic = Traffic(len(slots), len(self.slots))

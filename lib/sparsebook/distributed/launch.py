@@ -51,10 +51,15 @@ def engines(n: int | None = None, *, cluster: Any = None) -> Ranks:
     [3, 3]
     """
     n = None if n is None else as_integer(n, "n", 1)
-    for module in ("cloudpickle", "mpi4py"):
-        require(module, "mpi")
     if cluster is None:
         cluster = os.environ.get("SPARSEBOOK_CLUSTER") or None
+    if cluster is None and sys.platform == "win32":
+        raise RankError(
+            "engines do not start on Windows itself; use WSL (run `wsl --install`, and install "
+            "sparsebook there). The serial functions need no engines."
+        )
+    for module in ("cloudpickle", "mpi4py"):
+        require(module, "mpi")
     origin = _running_cell()
     for earlier, (cell, execution) in list(_origins.items()):
         if origin and cell == origin[0] and execution != origin[1]:

@@ -6,6 +6,7 @@ from sparsebook.core import pages
 from sparsebook.core.csc import Array
 from sparsebook.distributed.cholesky.stats import WAITING, Ledger
 from sparsebook.distributed.collective import Comm
+from sparsebook.distributed.messages import post_receive, post_send, wait
 
 
 class Channel:
@@ -18,16 +19,16 @@ class Channel:
     def send(self, array: Array, peer: int, tag: int = 0) -> None:
         self.ledger.count_message(array.nbytes)
         with self.ledger.timing(WAITING):
-            self._sending.append(self.comm.Isend(array, peer, tag))
+            self._sending += post_send(self.comm, array, peer, tag)
 
     def expect(self, words: int, peer: int, tag: int = 0) -> tuple[Any, Array]:
         """Start to receive a message; ``receive`` takes the result."""
         buffer = pages.empty(words)
-        return self.comm.Irecv(buffer, peer, tag), buffer
+        return post_receive(self.comm, buffer, peer, tag), buffer
 
     def receive(self, expected: tuple[Any, Array]) -> Array:
         with self.ledger.timing(WAITING):
-            expected[0].Wait()
+            wait(expected[0])
         return expected[1]
 
     def poll(self) -> None:
@@ -38,8 +39,8 @@ class Channel:
 
     def flush(self) -> None:
         with self.ledger.timing(WAITING):
-            while self._sending:
-                self._sending.pop().Wait()
+            wait(self._sending)
+            self._sending = []
 
     def reduce(self, array: Array, root: int, dimension: int) -> None:
         """Sum over a subcube into the root's array, along a binomial tree. Others' are spoilt."""
@@ -55,7 +56,7 @@ class Channel:
             if self.rank ^ root < bit:
                 self.send(array, self.rank ^ bit)
             elif self.rank ^ root < 2 * bit:
-                self.receive((self.comm.Irecv(array, self.rank ^ bit, 0), array))
+                self.receive((post_receive(self.comm, array, self.rank ^ bit), array))
         self.flush()
 
     def total(self, array: Array) -> Array:
