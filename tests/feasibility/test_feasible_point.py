@@ -27,13 +27,15 @@ def violation(A, lower, upper, x):
     return max(np.max(lower - A @ x), np.max(A @ x - upper), 0)
 
 
+@pytest.mark.parametrize("sides", ["together", "separate"])
 @pytest.mark.parametrize("bounds", [(-np.inf, np.inf), (0, 1)])
 @pytest.mark.parametrize("method", sorted(set(METHODS) - {"auto"}))
-def test_iterates_follow_the_equations(method, bounds):
+def test_iterates_follow_the_equations(method, bounds, sides):
     A, lower, upper = system(14, 6, 0, width=0.01)
     labels = np.random.default_rng(1).integers(0, 3, 14)
     seen = []
     options = {"relaxation": 1.4, "weight": 0.3, "bounds": bounds, "blocks": 7 * labels - 5}
+    options["sides"] = sides
     with pytest.warns(sb.ConvergenceWarning, match="max_iter"):
         r = sb.feasible_point(
             A, lower, upper, method, max_iter=6, callback=lambda k, x, v: seen.append(+x), **options
@@ -42,7 +44,7 @@ def test_iterates_follow_the_equations(method, bounds):
     for iterate, worst in zip(seen, r.history, strict=True):
         np.testing.assert_allclose(iterate, x, atol=1e-11)
         assert worst == pytest.approx(violation(A, lower, upper, x))
-        x = reference.step(method, A, lower, upper, x, labels, 1.4, 0.3, bounds)
+        x = reference.step(method, A, lower, upper, x, labels, 1.4, 0.3, bounds, sides)
     assert (r.iterations, r.converged) == (6, False)
     np.testing.assert_array_equal(r.x, seen[r.history.argmin()])
 

@@ -78,6 +78,21 @@ def test_seven_codes_equal_the_serial_method_and_the_predicted_traffic(
     check_traffic(result, d, exchange)
 
 
+@pytest.mark.parametrize(("method", "scheme", "exchange"), CODES)
+def test_seven_codes_weight_the_sides_separately(cluster, method, scheme, exchange):
+    A, lower, upper = system()
+    d = distribute(A, 4, scheme)
+    result = cluster.first(4).feasible_point(
+        A, lower, upper, method=method, scheme=d, exchange=exchange, max_iter=12, sides="separate"
+    )
+    separate, together = (
+        serial(A, lower, upper, d, method, max_iter=12, sides=sides).history
+        for sides in ("separate", "together")
+    )
+    np.testing.assert_allclose(result.history, separate, rtol=1e-8)
+    assert not np.allclose(result.history, together, rtol=1e-3)
+
+
 @pytest.mark.parametrize("mesh", [(5, 1), (1, 7), (6, 2)])
 def test_combining_algorithm_for_any_count(cluster, mesh):
     A, lower, upper = system()

@@ -17,7 +17,7 @@ import numpy as np
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.feasibility.finishing import project
-from sparsebook.feasibility.kernels import accumulate, excess, multiply, violated
+from sparsebook.feasibility.kernels import PLAIN, accumulate, excess, multiply, violated
 from sparsebook.feasibility.problem import Problem, Settings
 from sparsebook.feasibility.steps import Method, Violations
 
@@ -98,7 +98,7 @@ class Accelerated(Method):
         """Set the search direction p, by Polak and Ribière's rule, and return 2 f(z)."""
         problem = self.problem
         count, value = _pulls(self.rho, self.Az, *self.targets, self.rows, self.delta)
-        accumulate(*problem.matrix, self.rows[:count], self.delta[:count], 1.0, 0.0, self.q)
+        accumulate(*problem.matrix, self.rows[:count], self.delta[:count], PLAIN, self.q)
         if self.is_bounded:
             value += _bound_gradient(self.sigma, self.z, problem.low, problem.high, self.q)
         self.gamma = _conjugate(self.D, self.q, self.g, self.gamma, self.p)

@@ -14,6 +14,7 @@ from sparsebook.feasibility.problem import (
     BLOCKS,
     MAX_ITER,
     RELAXATION,
+    SIDES,
     TOL,
     WEIGHT,
     Problem,
@@ -49,6 +50,7 @@ def feasible_point(
     max_iter: int = MAX_ITER,
     relaxation: float = RELAXATION,
     weight: float = WEIGHT,
+    sides: str = SIDES,
     blocks: Any = BLOCKS,
     callback: Callback | None = None,
 ) -> Feasibility:
@@ -77,6 +79,9 @@ def feasible_point(
     weight : float
         The part of a surrogate's weights that is in proportion to the violations; the rest is
         shared equally among the violated rows.
+    sides : {"together", "separate"}
+        Whether a surrogate's weights add up to 1 over all violated rows, as in the thesis's text,
+        or over the rows above their interval and over those below it, as in its listings.
     blocks : int or vector of m integers
         For ``"sscm"``, ``"pscm"`` and ``"yang-murty"``: a number of contiguous blocks of rows, or
         the block of each row.
@@ -102,7 +107,7 @@ def feasible_point(
     (True, True)
     """
     method = as_choice(method, METHODS, "method")
-    settings = as_settings(tol, max_iter, relaxation, weight)
+    settings = as_settings(tol, max_iter, relaxation, weight, sides)
     check_callback(callback)
     problem = as_problem(A, lower, upper, x0, bounds, blocks)
     x, history, status = search(problem, method, settings, callback)

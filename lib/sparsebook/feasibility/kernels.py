@@ -9,6 +9,9 @@ from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner, kernel
 
 Sums = tuple[int, float, float, float]
+Sides = tuple[float, ...]  # from ``by_side``
+Weights = tuple[float, float, float, float]  # a and b for rows above their interval, then below
+PLAIN = (1.0, 0.0, 1.0, 0.0)  # π = δ
 
 
 @inner
@@ -81,9 +84,37 @@ def _settled(sums: Sums) -> Sums:
     return (1, math.inf, math.inf, math.inf) if math.isnan(sums[1]) else sums
 
 
+@kernel(reassociate=True)
+def by_side(delta: Array) -> Sides:
+    """The count, Σ |δ| and Σ δ² of the rows above their interval, then of those below it."""
+    above, above_total, above_squares, below_total, below_squares = 0.0, 0.0, 0.0, 0.0, 0.0
+    for k in range(len(delta)):
+        up, down = max(delta[k], 0.0), max(-delta[k], 0.0)
+        above += 1.0 if up > 0 else 0.0
+        above_total, above_squares = above_total + up, above_squares + up * up
+        below_total, below_squares = below_total + down, below_squares + down * down
+    return above, above_total, above_squares, len(delta) - above, below_total, below_squares
+
+
 @kernel
-def hybrid(count: int, total: float, squares: float, weight: float) -> tuple[float, float, float]:
-    """Equation 3.6 as π = a δ + b sign(δ). Returns a, b and the surrogate's violation μ = π δ."""
+def hybrid(sums: Sides, weight: float, separate: bool) -> tuple[Weights, float]:
+    """Equation 3.6, and the surrogate's violation μ = π δ.
+
+    The weights add up to 1 over all violated rows, or over each side's if ``separate``.
+    """
+    if separate:
+        a_above, b_above, mu_above = _normalised(sums[0], sums[1], sums[2], weight)
+        a_below, b_below, mu_below = _normalised(sums[3], sums[4], sums[5], weight)
+        return (a_above, b_above, a_below, b_below), mu_above + mu_below
+    a, b, mu = _normalised(sums[0] + sums[3], sums[1] + sums[4], sums[2] + sums[5], weight)
+    return (a, b, a, b), mu
+
+
+@inner
+def _normalised(
+    count: float, total: float, squares: float, weight: float
+) -> tuple[float, float, float]:
+    """a, b and π δ for the weights |π| = a |δ| + b that add up to 1."""
     if count == 0:
         return 0.0, 0.0, 0.0
     a, b = weight / total, (1 - weight) / count
@@ -92,11 +123,13 @@ def hybrid(count: int, total: float, squares: float, weight: float) -> tuple[flo
 
 @kernel
 def accumulate(
-    ptr: Array, idx: Array, val: Array, rows: Array, delta: Array, a: float, b: float, q: Array
+    ptr: Array, idx: Array, val: Array, rows: Array, delta: Array, weights: Weights, q: Array
 ) -> None:
     """q += Aᵀ π, where π = a δ + b sign(δ) on the listed rows and 0 elsewhere."""
+    a_above, b_above, a_below, b_below = weights
     for k in range(len(rows)):
-        i, pi = rows[k], a * delta[k] + math.copysign(b, delta[k])
+        i, d = rows[k], delta[k]
+        pi = a_above * max(d, 0.0) + a_below * min(d, 0.0) + (b_above if d > 0 else -b_below)
         for p in range(ptr[i], ptr[i + 1]):
             q[idx[p]] += pi * val[p]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsebook.core.checks import as_array, as_integer, as_matrix, as_number
+from sparsebook.core.checks import as_array, as_choice, as_integer, as_matrix, as_number
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
 
@@ -14,7 +14,10 @@ TOL = 1e-8
 MAX_ITER = 100_000
 RELAXATION = 1.7
 WEIGHT = 0.5
+SIDES = "together"
 BLOCKS = 4
+
+Weighting = tuple[float, bool]  # w₁, and whether each side's weights add up to 1 on their own
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +46,18 @@ class Problem:
 
 @dataclass(frozen=True)
 class Settings:
-    """The stopping test, the relaxation λ and the weight w₁ of Equation 3.6."""
+    """The stopping test, the relaxation λ and the weights of Equation 3.6."""
 
     tol: float
     max_iter: int
     relaxation: float
     weight: float
+    sides: str
+
+    @property
+    def weighting(self) -> Weighting:
+        """The weights' options, as kernels take them."""
+        return self.weight, self.sides == "separate"
 
 
 def as_problem(
@@ -74,7 +83,11 @@ def as_problem(
 
 
 def as_settings(
-    tol: Any = TOL, max_iter: Any = MAX_ITER, relaxation: Any = RELAXATION, weight: Any = WEIGHT
+    tol: Any = TOL,
+    max_iter: Any = MAX_ITER,
+    relaxation: Any = RELAXATION,
+    weight: Any = WEIGHT,
+    sides: Any = SIDES,
 ) -> Settings:
     """Check the arguments of ``feasible_point`` that steer the iteration."""
     if as_number(relaxation, "relaxation", 0, 2) in (0, 2):
@@ -84,6 +97,7 @@ def as_settings(
         as_integer(max_iter, "max_iter"),
         float(relaxation),
         as_number(weight, "weight", 0, 1),
+        as_choice(sides, ("together", "separate"), "sides"),
     )
 
 

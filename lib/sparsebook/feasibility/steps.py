@@ -7,15 +7,17 @@ import numpy as np
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner, kernel
 from sparsebook.feasibility.kernels import (
+    PLAIN,
     accumulate,
     advance,
+    by_side,
     excess,
     hybrid,
     squared_norm,
     step_length,
     violated_by,
 )
-from sparsebook.feasibility.problem import Problem, Settings
+from sparsebook.feasibility.problem import Problem, Settings, Weighting
 
 
 @dataclass
@@ -60,8 +62,8 @@ class Basic(Method):
     """BSCM: x ← x - λ μ q / ‖q‖², with q = Aᵀ π over all violated rows (Equations 3.4 and 3.5)."""
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
-        a, b, mu = hybrid(found.count, found.total, found.squares, self.settings.weight)
-        accumulate(*self.problem.matrix, *self.violated, a, b, self.q)
+        weights, mu = hybrid(by_side(self.violated[1]), *self.settings.weighting)
+        accumulate(*self.problem.matrix, *self.violated, weights, self.q)
         return self.move(x, mu, squared_norm(self.q), out)
 
 
@@ -75,7 +77,7 @@ class Cimmino(Method):
 
     def step(self, x: Array, found: Violations, out: Array) -> bool:
         rows, delta = self.violated
-        accumulate(*self.problem.matrix, rows, delta / self.squares[rows], 1.0, 0.0, self.q)
+        accumulate(*self.problem.matrix, rows, delta / self.squares[rows], PLAIN, self.q)
         return self.move(x, float(squared_norm(self.q) > 0), float(found.count), out)
 
 
@@ -103,7 +105,7 @@ class Sequential(Blocked):
             *problem.matrix,
             (problem.lower, problem.upper, problem.low, problem.high),
             (self.starts, self.members),
-            (settings.tol, settings.relaxation, settings.weight),
+            (settings.tol, settings.relaxation, settings.weighting),
             (self.rows, self.delta, *self.work),
             out,
         )
@@ -127,8 +129,8 @@ class Parallel(Blocked):
         count = found.count
         grouped = self.starts.copy(), np.empty(count, np.int32), np.empty(count)
         _group(*self.violated, self.block_of_row, *grouped)
-        weight = self.settings.weight
-        return _combine(*self.problem.matrix, *grouped, weight, by_count, *self.work, self.q)
+        weighting = self.settings.weighting
+        return _combine(*self.problem.matrix, *grouped, weighting, by_count, *self.work, self.q)
 
 
 class YangMurty(Parallel):
@@ -146,7 +148,7 @@ def _project(
     val: Array,
     rows: Array,
     delta: Array,
-    weight: float,
+    weighting: Weighting,
     dense: Array,
     columns: Array,
     values: Array,
@@ -155,12 +157,8 @@ def _project(
 
     Returns the length of ``columns`` and ``values``, μ and ‖q‖². ``dense`` is zero and stays so.
     """
-    total, squares = 0.0, 0.0
-    for k in range(len(rows)):
-        total += abs(delta[k])
-        squares += delta[k] * delta[k]
-    a, b, mu = hybrid(len(rows), total, squares, weight)
-    accumulate(ptr, idx, val, rows, delta, a, b, dense)
+    weights, mu = hybrid(by_side(delta), *weighting)
+    accumulate(ptr, idx, val, rows, delta, weights, dense)
     length, gamma = 0, 0.0
     for i in rows:
         for p in range(ptr[i], ptr[i + 1]):
@@ -179,14 +177,14 @@ def _sweep(
     val: Array,
     sides: tuple[Array, ...],
     blocks: tuple[Array, Array],
-    settings: tuple[float, float, float],
+    settings: tuple[float, float, Weighting],
     work: tuple[Array, ...],
     x: Array,
 ) -> bool:
     """Project x onto each block's surrogate constraint in turn; False if none gave a step."""
     lower, upper, low, high = sides
     starts, members = blocks
-    tol, relaxation, weight = settings
+    tol, relaxation, weighting = settings
     rows, delta, dense, columns, values = work
     moved = False
     for block in range(len(starts) - 1):
@@ -200,7 +198,7 @@ def _sweep(
         if count == 0:
             continue
         length, mu, gamma = _project(
-            ptr, idx, val, rows[:count], delta[:count], weight, dense, columns, values
+            ptr, idx, val, rows[:count], delta[:count], weighting, dense, columns, values
         )
         step = step_length(relaxation, mu, gamma)
         moved |= step > 0
@@ -237,7 +235,7 @@ def _combine(
     starts: Array,
     rows: Array,
     delta: Array,
-    weight: float,
+    weighting: Weighting,
     by_count: bool,
     dense: Array,
     columns: Array,
@@ -249,7 +247,7 @@ def _combine(
     for block in range(len(starts) - 1):
         first, last = starts[block], starts[block + 1]
         length, mu, gamma = _project(
-            ptr, idx, val, rows[first:last], delta[first:last], weight, dense, columns, values
+            ptr, idx, val, rows[first:last], delta[first:last], weighting, dense, columns, values
         )
         step = step_length(float(last - first) if by_count else 1.0, mu, gamma)
         alpha += step * step * gamma

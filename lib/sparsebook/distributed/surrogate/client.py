@@ -16,6 +16,7 @@ from sparsebook.distributed.surrogate.run import combine, run
 from sparsebook.feasibility.problem import (
     MAX_ITER,
     RELAXATION,
+    SIDES,
     TOL,
     WEIGHT,
     Problem,
@@ -42,13 +43,14 @@ def feasible_point(
     max_iter: int = MAX_ITER,
     relaxation: float = RELAXATION,
     weight: float = WEIGHT,
+    sides: str = SIDES,
 ) -> DistributedFeasibility:
     """Find x with ``lower <= A @ x <= upper`` on MPI ranks.
 
     Parameters
     ----------
     ranks : Ranks
-    A, lower, upper, x0, bounds, tol, max_iter, relaxation, weight
+    A, lower, upper, x0, bounds, tol, max_iter, relaxation, weight, sides
         As in ``sb.feasible_point``.
     method : {"pscm", "bscm"}
         PSCM has one block of rows for each mesh row, which in one dimension is each rank.
@@ -71,7 +73,7 @@ def feasible_point(
     ...     ranks.feasible_point([[1, 1], [1, -1]], lower=[2, 0], upper=[3, 1]).converged
     True
     """
-    settings = as_settings(tol, max_iter, relaxation, weight)
+    settings = as_settings(tol, max_iter, relaxation, weight, sides)
     problem = as_problem(A, lower, upper, x0, bounds)
     matrix = problem.rows.transpose()
     if isinstance(scheme, Distribution):

@@ -38,7 +38,7 @@ class DistributedFeasibility(Feasibility):
     def communication_seconds(self, network: Network) -> float:
         """The modelled time of all exchanges and global sums, with none hidden by computing."""
         size, row = len(self.activity), self.mesh[1] if self.mesh and self.method == "pscm" else 1
-        sums = [(size, 4), (size, 2), (row, 1)]  # ranks, and the words from each
+        sums = [(size, 7), (size, 2), (row, 1)]  # ranks, and the words from each
         step = sum(network.allreduce(ranks, ranks * words * WORD_BYTES) for ranks, words in sums)
         return self.iterations * step + sum(
             network.exchange(rank.sent[name] for rank in self.activity) for name in EXCHANGES

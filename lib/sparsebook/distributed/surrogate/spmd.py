@@ -18,6 +18,7 @@ from sparsebook.feasibility.driver import Callback
 from sparsebook.feasibility.problem import (
     MAX_ITER,
     RELAXATION,
+    SIDES,
     TOL,
     WEIGHT,
     as_problem,
@@ -44,6 +45,7 @@ def feasible_point_spmd(
     max_iter: int = MAX_ITER,
     relaxation: float = RELAXATION,
     weight: float = WEIGHT,
+    sides: str = SIDES,
     callback: Callback | None = None,
 ) -> DistributedFeasibility:
     """Find x with ``lower <= A @ x <= upper``, where A is the sum of all ranks' matrices.
@@ -55,7 +57,7 @@ def feasible_point_spmd(
     comm : mpi4py communicator
     A : sparse matrix
         This rank's entries, in a matrix of the global shape.
-    lower, upper, x0, bounds, tol, max_iter, relaxation, weight, callback
+    lower, upper, x0, bounds, tol, max_iter, relaxation, weight, sides, callback
         As in ``sb.feasible_point``, and the same on every rank. A callback makes every iteration
         gather x.
     method : {"pscm", "bscm"}
@@ -81,7 +83,7 @@ def feasible_point_spmd(
     """
     with together(comm):
         matrix = as_matrix(A, real=True)
-        settings = as_settings(tol, max_iter, relaxation, weight)
+        settings = as_settings(tol, max_iter, relaxation, weight, sides)
         mesh = as_mesh(mesh, comm.size, "rowwise" if mesh is None else "checkerboard")
         code = as_code(method, mesh, exchange)
         check_callback(callback)

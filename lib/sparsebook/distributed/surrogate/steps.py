@@ -6,6 +6,7 @@ In one dimension no row is shared, and the fold of y and the expand of π send n
 shares a row knows its sides, so the expand sends y_i and each rank forms π_i itself.
 """
 
+import math
 import operator
 import time
 from collections.abc import Iterable, Sequence
@@ -18,8 +19,11 @@ from sparsebook.distributed.surrogate.mesh import Links, gather
 from sparsebook.distributed.surrogate.piece import Piece
 from sparsebook.distributed.surrogate.result import EXCHANGES, PHASES, Activity
 from sparsebook.feasibility.kernels import (
+    Sides,
     Sums,
+    Weights,
     accumulate,
+    by_side,
     hybrid,
     multiply,
     squared_norm,
@@ -31,7 +35,7 @@ from sparsebook.feasibility.problem import Settings
 from sparsebook.feasibility.steps import Method, Violations
 
 _CHUNK = 2**15  # rows
-_NONE = (0, 0.0, 0.0, 0.0)
+_NO_SIDES = (0.0,) * 6
 
 
 class Distributed(Method):
@@ -49,25 +53,28 @@ class Distributed(Method):
 
     def measure(self, x: Array) -> Violations:
         links, piece, interior = self.links, self.piece, self.piece.shared_interior
-        self.batches, sums = [], [_NONE]
+        self.batches, worst = [], [0.0]
         links.columns.start_expand(x)
         with self.clock["product"]:
             for first in range(0, piece.private_interior, _CHUNK):
-                sums.append(self.check(first, min(first + _CHUNK, piece.private_interior), x))
+                worst.append(self.check(first, min(first + _CHUNK, piece.private_interior), x))
                 links.comm.Iprobe()  # long messages only move while MPI is being called
             self.multiply(interior.start, interior.stop, x)
         links.columns.finish_expand(x)
         with self.clock["product"]:
-            sums.append(self.check(piece.private_interior, piece.private, x))
+            worst.append(self.check(piece.private_interior, piece.private, x))
             self.multiply(0, interior.start, x)
             self.multiply(interior.stop, len(self.y), x)
         if self.shares_rows:
             links.rows.fold(self.y)
             with self.clock["check"]:
-                sums.append(self.check(piece.private, piece.private + piece.shared.owned))
-        self.sums = gather(links.comm, *_merge(sums))
+                worst.append(self.check(piece.private, piece.private + piece.shared.owned))
+        with self.clock["check"]:
+            sides = _added([_NO_SIDES, *(by_side(batch[-1]) for batch in self.batches)])
+        table = gather(links.comm, max(worst), *sides)
+        self.sums = [row[1:] for row in table]
         self.record()
-        return Violations(*_merge(self.sums))
+        return _violations(_added(self.sums), max(row[0] for row in table))
 
     def multiply(self, first: int, last: int, x: Array) -> None:
         """y = A x, for a range of the shared rows."""
@@ -75,10 +82,13 @@ class Distributed(Method):
             ptr, idx, val = self.problem.matrix
             multiply(ptr[self.piece.private :][first : last + 1], idx, val, x, self.y[first:last])
 
-    def check(self, first: int, last: int, x: Array | None = None) -> Sums:
-        """Add a batch: the violated ones in a range of rows, judged by x if given, or else by y."""
+    def check(self, first: int, last: int, x: Array | None = None) -> float:
+        """Add a batch: the violated ones in a range of rows, judged by x if given, or else by y.
+
+        Returns the largest |δ| in the range, which is infinite after an overflow.
+        """
         if first == last:
-            return _NONE
+            return 0.0
         problem, span, offset = self.problem, slice(first, last), self.piece.private
         matrix = problem.rows.ptr[first : last + 1], problem.rows.idx, problem.rows.val
         rows, delta = self.rows[span], self.delta[span]
@@ -88,25 +98,25 @@ class Distributed(Method):
         else:
             sums = violated_by(*matrix, x, *test)
         self.batches.append((*matrix, rows[: sums[0]], delta[: sums[0]]))
-        return sums
+        return sums[3]
 
     def surrogate(self, sums: list[list[float]]) -> float:
         """This rank's part of q = Aᵀ π, with π normalised over the ranks of ``sums``. Returns μ."""
-        a, b, mu = hybrid(*_merge(sums)[:3], self.settings.weight)
+        weights, mu = hybrid(_added(sums), *self.settings.weighting)
         if self.shares_rows:
             self.links.rows.start_expand(self.y)
         with self.clock["transposed"]:
-            self.accumulate(a, b)
+            self.accumulate(weights)
         if self.shares_rows:
             self.links.rows.finish_expand(self.y)
             with self.clock["transposed"]:
                 self.check(self.piece.private + self.piece.shared.owned, len(self.rows))
-                self.accumulate(a, b)
+                self.accumulate(weights)
         return mu
 
-    def accumulate(self, a: float, b: float) -> None:
+    def accumulate(self, weights: Weights) -> None:
         while self.batches:
-            accumulate(*self.batches.pop(), a, b, self.q)
+            accumulate(*self.batches.pop(), weights, self.q)
 
     def fold_and_move(self, x: Array, numerator: float, out: Array) -> bool:
         """out = clip(x − λ (Σ numerator / ‖q‖²) q), with the sum and the norm over all ranks."""
@@ -158,7 +168,13 @@ class Parallel(Distributed):
         return self.fold_and_move(x, length * length * gamma, out)
 
 
-def _merge(table: Iterable[Sequence[float]]) -> Sums:
-    """The count, Σ |δ|, Σ δ² and the largest |δ| of several sets of rows together."""
-    count, total, squares, worst = zip(*table, strict=True)
-    return int(sum(count)), sum(total), sum(squares), max(worst)
+def _added(table: Iterable[Sequence[float]]) -> Sides:
+    """The sums of several sets of rows together."""
+    return tuple(map(sum, zip(*table, strict=True)))
+
+
+def _violations(sums: Sides, worst: float) -> Violations:
+    if worst == math.inf:
+        return Violations(1, worst, worst, worst)
+    count, total, squares = _added([sums[:3], sums[3:]])
+    return Violations(int(count), total, squares, worst)
