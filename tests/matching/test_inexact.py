@@ -29,6 +29,7 @@ def dense_auction(A, rounds):
     ratios = log_ratios(A)
     w = ratios + 2 * -ratios[A != 0].min()
     n, price, owner = len(A), np.zeros(len(A)), {}
+    profit = w.max(axis=0)
     bidders, epsilon, sizes = list(range(n)), 0.01, []
     for _ in range(rounds):
         epsilon, outbid = min(1, epsilon + 1 / (n + 1)), []
@@ -38,21 +39,30 @@ def dense_auction(A, rounds):
             if gain[i] > 0:
                 price[i] += gain[i] - (gain[second] if gain[second] > -np.inf else 0) + epsilon
                 outbid += [owner[i]] if i in owner else []
-                owner[i] = j
+                owner[i], profit[j] = j, w[i, j] - price[i]
         bidders = outbid
         sizes.append(len(owner))
-    return sorted(owner.items()), price, sizes
+    return sorted(owner.items()), price, w.max(axis=0) - profit, sizes
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_serial_auction_is_algorithm_1(seed):
     A = hidden_permutation(40, 2 + seed, seed).toarray()
     m = sb.match(A, method="auction")
-    pairs, price, sizes = dense_auction(A, len(m.history))
+    pairs, price, loss, sizes = dense_auction(A, len(m.history))
     assert (sorted(pairs_of(m)), m.history.tolist()) == (pairs, sizes)
     np.testing.assert_allclose(-m.row_dual, price, atol=1e-10)
-    unmatched = m.row_of_col < 0
-    np.testing.assert_allclose(m.col_dual[unmatched], -np.log(abs(A).max(axis=0))[unmatched])
+    np.testing.assert_allclose(m.col_dual, loss - np.log(abs(A).max(axis=0)), atol=1e-10)
+
+
+@pytest.mark.parametrize("options", AUCTIONS)
+def test_an_outbid_column_keeps_the_dual_of_its_last_bid(options):
+    """Three columns want two rows, so one ends outbid. Its bid has raised its factor above 1."""
+    A = np.array([[1, 1, 1], [0.1, 0.2, 0.3], [0, 0, 0]])
+    m = sb.match(A, max_rounds=1, **options)
+    outbid = m.row_of_col < 0
+    assert outbid.any()
+    assert (m.col_dual[outbid] > 0.3).all()
 
 
 @pytest.mark.parametrize("options", AUCTIONS)

@@ -3,6 +3,7 @@
 Their weight w_ij = 2α + log|a_ij| - c_j is never stored. It is ``2α + least[j] - cost[p]``, with
 cost = -log|a_ij|, ``least`` its minimum in each column, and α the widest range of any column. A
 row's price is -u_i, so that u and v are the logarithms of the scaling, as for the exact methods.
+A column's v starts at ``least``, and is then that of its last bid, even if it is outbid.
 """
 
 import numba
@@ -30,10 +31,9 @@ def auction(
         size = n - maximum_matching(C, pairs)
         return Solution(pairs.row_of_col, u, least), np.array([size])
     goal = n - maximum_matching(C, Pairs.empty(C.shape)) if complete else min(m, n)
-    v = np.empty(n)
+    v = least.copy()
     market = (C.ptr, C.idx, C.val, least, 2 * max(alpha, 1.0), goal, complete, u, v, *pairs)
     history = _run(market, C.shape, threads, max_rounds)
-    np.copyto(v, least, where=pairs.row_of_col < 0)
     return Solution(pairs.row_of_col, u, v), history
 
 
@@ -183,6 +183,7 @@ def _parallel_rounds(
                 if target[k] >= 0:
                     offer[k] = duals[idx[p]] - (_lead(first, second, least[j] + margin) + epsilon)
                     duals[idx[p]], own_bid[t, idx[p]] = offer[k], base + k
+                    v[j] = cost[p] - offer[k]
         for thread in numba.prange(threads):  # reconcile them: only a row's winner writes to it
             t = np.int64(thread)
             for k in range(t * count // threads, (t + 1) * count // threads):
@@ -193,7 +194,7 @@ def _parallel_rounds(
                     if col_of_row[i] >= 0:
                         row_of_col[col_of_row[i]] = -1
                     row_of_col[j], col_of_row[i] = i, j
-                    u[i], v[j] = offer[k], cost[p] - offer[k]
+                    u[i] = offer[k]
                     for other in range(threads):
                         own_u[other, i] = offer[k]
         outbid = 0

@@ -29,13 +29,17 @@ def widest_paths(A: Csc) -> Solution | None:
 
 
 def threshold_search(A: Csc) -> Solution | None:
-    """BT' (the same section): bisect on ε, running MC21 on the entries of at least ε."""
+    """BT' (the same section): bisect on ε, running MC21 on the entries of at least ε.
+
+    The columns are sorted by value first, so every search tries the larger entries before the rest.
+    """
+    A = Csc(A.shape, A.ptr, A.idx.copy(), np.abs(A.val))
+    _sort_columns(A.ptr, A.idx, A.val)
     best = Pairs.empty(A.shape)
     if mc21(A, best):
         return None
     bound, cover = _upper_bound(A)
-    candidates = np.abs(A.val)
-    candidates = candidates[candidates <= bound]
+    candidates = A.val[A.val <= bound]
     while True:
         matched = matched_magnitudes(A, best.row_of_col)
         candidates = candidates[candidates > matched.min(initial=np.inf)]
@@ -103,6 +107,23 @@ def _at_least(A: Csc, threshold: float) -> Csc:
     ptr, idx = np.zeros_like(A.ptr), np.empty_like(A.idx)
     _select_large(A.ptr, A.idx, A.val, threshold, ptr, idx)
     return Csc(A.shape, ptr, idx[: ptr[-1]], A.val[:0])
+
+
+@kernel
+def _sort_columns(ptr: Array, idx: Array, val: Array) -> None:
+    """Shell's sort of each column, largest value first."""
+    for j in range(len(ptr) - 1):
+        start, end, gap = ptr[j], ptr[j + 1], 1
+        while 9 * gap < end - start:
+            gap = 3 * gap + 1
+        while gap > 0:
+            for p in range(start + gap, end):
+                i, x, q = idx[p], val[p], p
+                while q - gap >= start and val[q - gap] < x:
+                    idx[q], val[q] = idx[q - gap], val[q - gap]
+                    q -= gap
+                idx[q], val[q] = i, x
+            gap //= 3
 
 
 @kernel
