@@ -64,7 +64,7 @@ def test_variations():
 
 def test_convex_kkt_matrices_have_one_negative_eigenvalue_for_each_constraint():
     assert inertia(gallery.cvxqp(20, constraints=0.25)) == (20, 5)
-    assert inertia(gallery.blockqp(5, blocks=2)) == (13, 6)
+    assert inertia(gallery.blockqp(5, blocks=2)) == (13 - 5, 6 + 5)  # each x_i y_i is a saddle
     assert inertia(gallery.control(4)) == (21, 18)
     assert inertia(gallery.cvxqp(20, constraints=0.25, convex=0.25))[1] > 5
 
@@ -85,6 +85,14 @@ def test_convex_kkt_matrices_have_one_negative_eigenvalue_for_each_constraint():
 def test_reconstructions_have_the_collection_s_sizes(name, order, entries):
     A = gallery.RECONSTRUCTIONS[f"GHS_indef/{name}"]()
     assert (A.shape, np.count_nonzero(A.data), (A != A.T).nnz) == ((order, order), entries, 0)
+
+
+@pytest.mark.compiled
+def test_reconstructions_give_the_published_sweeps_and_deficiencies():
+    A = gallery.RECONSTRUCTIONS["GHS_indef/blockqp1"]()
+    assert [sb.scale(A, norm=p, max_iter=100).iterations for p in (np.inf, 1)] == [2, 48]
+    A = gallery.RECONSTRUCTIONS["GHS_indef/cont-201"]()
+    assert [80_595 - sb.match(A, method=m).size for m in ("auction", "approximate")] == [0, 199]
 
 
 @pytest.mark.real

@@ -1,7 +1,8 @@
 """KKT matrices [H Aᵀ; A 0] of quadratic programs, built from their CUTEst definitions.
 
 The collection's versions were saved by an interior-point solver, which adds a term to the
-diagonal of H. That term is known only for cvxqp3, where it is 2I.
+diagonal of H. For cvxqp3 that term is 2I. For BLOCKQP and CONT we take 0.1 for each finite bound
+of a variable. That constant was fitted to the sweeps that Amestoy, Duff, Ruiz and Uçar report.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,7 +18,8 @@ from sparsebook.data.assembly import assemble, canonical
 from sparsebook.data.limits import require_room
 
 _BARRIER = 2.0
-_SMALL_WEIGHT = 1e-8
+_PER_BOUND = 0.1
+_CONTROL_COST = 0.01
 
 
 def cvxqp(n: int, *, constraints: float = 0.75, convex: float = 1.0) -> sp.csc_array:
@@ -54,8 +56,9 @@ def cvxqp(n: int, *, constraints: float = 0.75, convex: float = 1.0) -> sp.csc_a
 def blockqp(n: int, *, blocks: int = 10) -> sp.csc_array:
     """The KKT matrix of BLOCKQP1, which has ``blocks`` + 1 dense rows and columns.
 
-    The objective is Σ xᵢ yᵢ + ½ Σ zⱼ², for i ≤ n and j ≤ ``blocks``, and 2I is added to its
-    Hessian. The constraints are xᵢ + yᵢ + Σ zⱼ for each i, and Σ (xᵢ + yᵢ) + Σ zⱼ minus a slack.
+    The objective is Σ xᵢ yᵢ + ½ Σ zⱼ², for i ≤ n and j ≤ ``blocks``. The constraints are
+    xᵢ + yᵢ + Σ zⱼ for each i, and Σ (xᵢ + yᵢ) + Σ zⱼ minus a slack. The diagonal of the Hessian
+    gains 0.1 for each bound: the slack has one, and the other variables have two.
 
     Examples
     --------
@@ -69,7 +72,8 @@ def blockqp(n: int, *, blocks: int = 10) -> sp.csc_array:
     H = sp.block_diag([products, sp.eye_array(b), sp.csc_array((1, 1))])
     each = sp.hstack([identity, identity, np.ones((n, b)), sp.csc_array((n, 1))])
     total = sp.csc_array([np.append(np.ones(variables - 1), -1.0)])
-    return _saddle_point(H + _BARRIER * sp.eye_array(variables), sp.vstack([each, total]))
+    bounds = np.append(np.full(variables - 1, 2), 1)
+    return _saddle_point(H + sp.diags_array(_PER_BOUND * bounds), sp.vstack([each, total]))
 
 
 def control(N: int) -> sp.csc_array:
@@ -77,7 +81,9 @@ def control(N: int) -> sp.csc_array:
 
     The unknowns lie on an (N + 1)² grid without its corners, with h = 1 / N. They satisfy the
     five-point Laplace equation inside, a Neumann condition on one side and a Robin condition on
-    the two sides next to it. H is diagonal: h² on the square [¼, ¾]², and 1e-8 elsewhere.
+    the two sides next to it. H is diagonal: h² on the square [¼, ¾]², h / 100 on the fourth side,
+    which is the control, and 0.2 more everywhere for the bounds. The unknowns of the objective come
+    first; otherwise unknowns and equations go through the grid row by row.
 
     Examples
     --------
@@ -87,21 +93,26 @@ def control(N: int) -> sp.csc_array:
     N = as_integer(N, "N", 2)
     h, n = 1 / N, (N + 1) ** 2 - 4
     require_room((2 * n, 2 * n), 11 * n, "the KKT matrix")
+    central = abs(4 * np.arange(N + 1) - 2 * N) <= N
+    weights = np.outer(central, central) * h * h
+    weights[1:-1, N] = _CONTROL_COST * h
     present = np.ones((N + 1, N + 1), bool)
     present[::N, ::N] = False
-    y = present.cumsum().reshape(present.shape) - 1
+    points = np.flatnonzero(present)
+    points = points[np.argsort(weights.flat[points] == 0, kind="stable")]
+    y = np.zeros_like(present, np.int64)
+    y.flat[points] = np.arange(n)
     star = [y[1:-1, 1:-1], y[:-2, 1:-1], y[2:, 1:-1], y[1:-1, :-2], y[1:-1, 2:]]
-    A = sp.vstack(
-        [
-            _equations(np.stack(star, axis=-1).reshape(-1, 5), [4, -1, -1, -1, -1], n),
-            _equations(y[1:-1, [0, 1]], [1, -1], n),
-            _equations(y[[0, 1], 1:-1].T, [1 - h, -1], n),
-            _equations(y[[N, N - 1], 1:-1].T, [1 - h, -1], n),
-        ]
-    )
-    central = abs(4 * np.arange(N + 1) - 2 * N) <= N
-    weights = np.where(np.outer(central, central), h * h, _SMALL_WEIGHT)
-    return _saddle_point(sp.diags_array(weights[present]), A)
+    blocks = [
+        (np.stack(star, axis=-1).reshape(-1, 5), [4.0, -1, -1, -1, -1]),
+        (y[1:-1, [0, 1]], [1.0, -1]),
+        (y[[0, 1], 1:-1].T, [1 - h, -1]),
+        (y[[N, N - 1], 1:-1].T, [1 - h, -1]),
+    ]
+    A = sp.vstack([_equations(unknowns, row, n) for unknowns, row in blocks], "csr")
+    places = points[np.concatenate([unknowns[:, 0] for unknowns, _ in blocks])]
+    H = sp.diags_array(weights.flat[points] + 2 * _PER_BOUND)
+    return _saddle_point(H, A[np.argsort(places)])
 
 
 def _equations(unknowns: Array, weights: list[float], n: int) -> sp.csc_array:
