@@ -13,7 +13,7 @@ from sparsebook.report.layout import PUBLISHED
 from sparsebook.report.tables import Tables
 
 TABLE = "agreement"
-_COLUMNS = ["quantity", "matrix", "source", "ours", "published"]
+COLUMNS = ["quantity", "matrix", "source", "ours", "published"]
 _LIMIT = 16  # a ratio beyond this, or beyond its inverse, is drawn at the edge
 _SOURCES = {
     "the paper's own matrix": (("collection",), plots.BLUE),
@@ -34,8 +34,8 @@ def pairs(quantity: str, table: pd.DataFrame, columns: str | Sequence[str]) -> p
         for name in names
         if name in table and PUBLISHED + name in table
     ]
-    rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_COLUMNS)
-    rows = rows[_COLUMNS].astype({"ours": float, "published": float})
+    rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=COLUMNS)
+    rows = rows[COLUMNS].astype({"ours": float, "published": float})
     return rows.dropna(subset=["ours", "published"])
 
 
