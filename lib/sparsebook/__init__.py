@@ -23,7 +23,7 @@ _PUBLIC = {
     "matching": ["Matching", "match"],
     "scaling": ["Scaling", "equalize", "scale"],
     "ordering": ["order"],
-    "multifrontal": [
+    "solvers": [
         "Analysis",
         "Factor",
         "analyse",

@@ -3,17 +3,18 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from multifrontal.problems import MAKERS, assert_reproduces, backward_error, grid_problem
+from solvers.problems import MAKERS, assert_reproduces, backward_error, grid_problem
 
 import sparsebook as sb
-from sparsebook.core import blas, pages
+from sparsebook.core import blas, budget, pages
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.jit import COMPILED
 from sparsebook.core.threads import single_threaded
-from sparsebook.multifrontal import engine, limits, methods, schedule, storage, triangle
+from sparsebook.multifrontal import engine, schedule, storage, triangle
 from sparsebook.multifrontal.analysis import symbolic
 from sparsebook.multifrontal.dense import blocks, cholesky, team
 from sparsebook.multifrontal.subforest import Subforest
+from sparsebook.solvers import methods
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def miniature(monkeypatch):
     sizes = {
         schedule: {"_WORTH_A_THREAD": 1, "_WORTH_A_TASK": 1, "_LARGE_UPDATE": 8},
         storage: {"_SMALLEST": 1},
-        limits: {"_ALWAYS_AVAILABLE": 0},
+        budget: {"_ALWAYS_AVAILABLE": 0},
         pages: {"_HUGE": 256},
         symbolic: {"LARGE": 0},
         methods: {"LARGE": 0},

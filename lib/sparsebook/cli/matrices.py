@@ -192,7 +192,7 @@ def _gigabytes(amount: float) -> int:
 
 def _solve_by(method: str, A: Any, b: Any, options: Fields) -> tuple[Any, Any]:
     """The solution, and the factor that gave it."""
-    from sparsebook.multifrontal.automatic import solve_with_factor
+    from sparsebook.solvers.automatic import solve_with_factor
 
     if method == "auto":
         return solve_with_factor(A, b, **options)

@@ -11,7 +11,7 @@ from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import SingularMatrixError
 from sparsebook.core.threads import single_threaded
 from sparsebook.iterative.result import IterativeSolution, as_system, conclude, length
-from sparsebook.multifrontal.factorizations import ldlt
+from sparsebook.solvers.factorizations import ldlt
 
 
 def block_cimmino(

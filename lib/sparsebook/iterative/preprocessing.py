@@ -9,9 +9,9 @@ from sparsebook.core.checks import as_choice, as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.iterative.incomplete import IncompleteLU, Transformation
 from sparsebook.matching.result import Matching
-from sparsebook.multifrontal.preparation import row_matching
 from sparsebook.scaling.matching_based import scaling_from_matching
 from sparsebook.scaling.ruiz import ruiz
+from sparsebook.solvers.preparation import row_matching
 
 
 def preconditioner(

@@ -8,6 +8,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
+from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.core.jit import COMPILED
@@ -16,7 +17,6 @@ from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.dense.addresses import address_table
 from sparsebook.multifrontal.dense.team import BOARD_LENGTH, assist, dismiss
-from sparsebook.multifrontal.limits import Budget
 from sparsebook.multifrontal.schedule import Schedule
 from sparsebook.multifrontal.storage import Storage, Workspace
 from sparsebook.multifrontal.traversal import TRAVERSALS, assign_lanes

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, kernel
 from sparsebook.multifrontal.analysis import Analysis
@@ -29,7 +30,6 @@ from sparsebook.multifrontal.layout import (
     WORK,
     Private,
 )
-from sparsebook.multifrontal.limits import Budget
 
 _SMALLEST = 1 << 13  # entries
 _SHARED_OUTBOX = 1 << 17  # a larger contribution has an array to itself, to be freed when read

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array, Csc
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.engine import Engine
-from sparsebook.multifrontal.limits import Budget
 from sparsebook.multifrontal.schedule import Schedule
 from sparsebook.multifrontal.triangle import unpivoted_triangle
 

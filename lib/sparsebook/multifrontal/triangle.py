@@ -44,6 +44,12 @@ class Triangle:
         """x = L⁻ᵀ x in place, for a C-contiguous block of columns."""
         self._substitute(_backward_vector, _backward_block, x)
 
+    def row_squares(self, weights: Array) -> Array:
+        """Σⱼ |lᵢⱼ|² weightⱼ for each row i."""
+        sums = np.zeros(len(weights))
+        _row_squares(self._blocks, weights, sums)
+        return sums
+
     def to_scipy(self, n: int) -> sp.csc_array:
         """The matrix, without the zeros that pad its blocks."""
         heights, widths = self.table[:, _HEIGHT], self.table[:, _WIDTH]
@@ -213,6 +219,18 @@ def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) ->
             copy(at(work, r * i), at(x, r * int(own[k + i])), r)
         gemm(PLAIN, PLAIN, r, k, m - k, -1.0, work, r, at(block, k), m, 1.0, pivots, r)
         trsm(RIGHT, LOWER, PLAIN, NON_UNIT, r, k, 1.0, block, m, pivots, r)
+
+
+@kernel(allocates=False)
+def _row_squares(blocks: tuple[Array, ...], weights: Array, sums: Array) -> None:
+    rows, table, bases = blocks
+    for t in range(len(table)):
+        m, own = table[t, _HEIGHT], at(rows, table[t, _START])
+        block = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET])
+        for j in range(table[t, _WIDTH]):
+            for i in range(j, m):
+                size = abs(block[i + j * m])
+                sums[own[i]] += size * (size * weights[own[j]])
 
 
 @kernel(allocates=False)

@@ -10,8 +10,8 @@ from sparsebook.distributed.cholesky.plan import Plan
 from sparsebook.distributed.cholesky.stats import WAITING
 from sparsebook.distributed.collective import Comm, together
 from sparsebook.distributed.exchange import route
-from sparsebook.multifrontal.entries import Survey, symmetrized
-from sparsebook.multifrontal.system import not_symmetric
+from sparsebook.solvers.entries import Survey, symmetrized
+from sparsebook.solvers.system import not_symmetric
 
 
 def gather_pattern(comm: Comm, part: Csc) -> sp.coo_array | None:

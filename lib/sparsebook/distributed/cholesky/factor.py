@@ -15,7 +15,7 @@ from sparsebook.distributed.cholesky.numeric import RankFactor
 from sparsebook.distributed.cholesky.stats import Ledger, Stats, by_phase
 from sparsebook.distributed.cholesky.substitution import substitute
 from sparsebook.distributed.collective import Comm, private, together
-from sparsebook.multifrontal.refinement import concern, refined, step_limit
+from sparsebook.solvers.refinement import concern, refined, step_limit
 
 _WORTH_A_SECOND_SOLVE = 1e9
 

@@ -14,7 +14,7 @@ from sparsebook.distributed.cholesky.plan import make_plan
 from sparsebook.distributed.cholesky.stats import Ledger
 from sparsebook.distributed.collective import Comm, check_agreement, private, together
 from sparsebook.multifrontal.analysis import Analysis, analyse
-from sparsebook.multifrontal.methods import check_analysis
+from sparsebook.solvers.methods import check_analysis
 
 
 def cholesky_spmd(

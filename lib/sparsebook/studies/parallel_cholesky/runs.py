@@ -17,9 +17,9 @@ from sparsebook.distributed.cholesky.replay import Machine, replay
 from sparsebook.distributed.cholesky.stats import Phase, Stats, elapsed
 from sparsebook.distributed.cost import Network, model_error
 from sparsebook.distributed.ranks import Ranks
-from sparsebook.multifrontal import cholesky
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.report.tables import Row
+from sparsebook.solvers import cholesky
 from sparsebook.studies import Study
 from sparsebook.studies.parallel_cholesky.problems import analysed, for_each_tree, problem
 from sparsebook.studies.parallel_cholesky.t3d import BLOCK_SIZE, PEAK

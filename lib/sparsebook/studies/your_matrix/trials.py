@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import scipy.sparse as sp
 
-from sparsebook import multifrontal
+from sparsebook import solvers
 from sparsebook.core.errors import InputError
 from sparsebook.matching import match
 from sparsebook.report.tables import Row
@@ -42,7 +42,7 @@ def conditioning(A: sp.csc_array, name: str, flop_limit: float | None) -> Row:
     row, scaled = scaling(A, name)
     if flop_limit is not None:
         with _noting(row):
-            factor = multifrontal.factorize(scaled, threads=1, flop_limit=flop_limit)
+            factor = solvers.factorize(scaled, threads=1, flop_limit=flop_limit)
             row["condition"] = factor.condition()
     return row
 
@@ -68,7 +68,7 @@ def ordering(A: sp.csc_array, name: str) -> Row:
     """What an ordering costs, and the size of the factor L that it predicts."""
     row: Row = {"ordering": name}
     with _noting(row):
-        row["seconds"], analysis = timed(lambda: multifrontal.analyse(A, name), budget=0.1)
+        row["seconds"], analysis = timed(lambda: solvers.analyse(A, name), budget=0.1)
         row.update(factor_entries=analysis.factor_entries, flops=analysis.flops)
         row.update(largest_front=analysis.largest_front)
     return row
@@ -78,7 +78,7 @@ def factorization(A: sp.csc_array, name: str, options: Row, flop_limit: float) -
     """What a call costs, and how well it solves a system whose solution is all ones."""
     written = "".join(f", {key}={value!r}" for key, value in options.items())
     row: Row = {"call": f"sb.{name}(A{written})".replace("'", '"')}
-    function, b = getattr(multifrontal, name), A.sum(axis=1)
+    function, b = getattr(solvers, name), A.sum(axis=1)
     with _noting(row):
         row["seconds"], factor = timed(
             lambda: function(A, threads=1, flop_limit=flop_limit, **options), budget=0.2

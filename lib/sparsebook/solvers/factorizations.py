@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 from sparsebook.core.csc import MatrixLike
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.multifrontal.factor import Factor
-from sparsebook.multifrontal.methods import Cholesky, Ldlt, Lu
-from sparsebook.multifrontal.system import System
 from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.factor import Factor
+from sparsebook.solvers.methods import Cholesky, Ldlt, Lu
+from sparsebook.solvers.system import System
 
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching

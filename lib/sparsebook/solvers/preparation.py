@@ -11,8 +11,8 @@ import numpy as np
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import InputError, SingularMatrixError
-from sparsebook.multifrontal.entries import coupling
 from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.entries import coupling
 
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching

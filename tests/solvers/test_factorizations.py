@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from multifrontal.problems import (
+from solvers.problems import (
     MAKERS,
     assert_reproduces,
     backward_error,

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from multifrontal.problems import MAKERS, backward_error, definite, indefinite, inertia
+from solvers.problems import MAKERS, backward_error, definite, indefinite, inertia
 
 import sparsebook as sb
-from sparsebook.multifrontal.automatic import solve_with_factor
+from sparsebook.solvers.automatic import solve_with_factor
 
 FACTORIZATIONS = [sb.cholesky, sb.ldlt, sb.lu, sb.factorize]
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
-from sparsebook.multifrontal.decomposition import Decomposition
-from sparsebook.multifrontal.entries import Survey, magnitude, scaled
+from sparsebook.solvers.decomposition import Decomposition
+from sparsebook.solvers.entries import Survey, magnitude, scaled
 
 _MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Lehmer's generator
 

@@ -9,7 +9,7 @@ from sparsebook.core import pages
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.multifrontal.entries import Survey, product, symmetrized
+from sparsebook.solvers.entries import Survey, product, symmetrized
 
 
 class System:

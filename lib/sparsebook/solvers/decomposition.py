@@ -6,12 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
+from sparsebook.core.elimination import Elimination, Triangle
 from sparsebook.core.jit import kernel
-from sparsebook.multifrontal.engine import Engine
-from sparsebook.multifrontal.layout import DELAYED
-from sparsebook.multifrontal.pivots import Pivots
-from sparsebook.multifrontal.triangle import Triangle, pivoted_triangle, unpivoted_triangle
 from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.pivots import Pivots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,28 +70,15 @@ class Side:
 class Decomposition:
     """What an engine computed. ``matched_rows`` is the row permutation made before it ran."""
 
-    def __init__(self, engine: Engine, scaling: Scaling | None, matched_rows: Array | None) -> None:
-        analysis = engine.analysis
-        self._has_middle = engine.kind == "ldlt"  # the other kinds keep their pivots in a triangle
-        sides = []
-        for side in range(engine.sides):
-            if engine.has_pivoting:
-                triangle, labels = pivoted_triangle(engine, side)
-                order = analysis.permutation[labels]
-            else:
-                triangle = unpivoted_triangle(engine, np.arange(analysis.nodes))
-                order = analysis.permutation
-            if side == 0 and matched_rows is not None:
-                order = matched_rows[order]
-            scale = None if scaling is None else (scaling.row, scaling.col)[side][order]
-            sides.append(Side(triangle, order, scale))
-        self.lower, self.upper = sides[0], sides[-1]
-        diagonal, extra = engine.pivots, np.empty(0)
-        if engine.has_pivoting:
-            diagonal, extra = (engine.pivots[start::2].take(labels) for start in (0, 1))
-        self.pivots = Pivots(diagonal, extra if self._has_middle else None)
-        self.delayed = int(engine.fronts[:, DELAYED].sum())
-        self.perturbed = 0 if self._has_middle else int(np.count_nonzero(extra))
+    def __init__(
+        self, done: Elimination, scaling: Scaling | None, matched_rows: Array | None
+    ) -> None:
+        rows = done.rows if matched_rows is None else matched_rows[done.rows]
+        self.lower = self.upper = Side(done.lower, rows, scaling and scaling.row[rows])
+        if done.upper is not done.lower:
+            self.upper = Side(done.upper, done.columns, scaling and scaling.col[done.columns])
+        self.pivots = Pivots(done.diagonal, done.subdiagonal)
+        self._has_middle = done.subdiagonal is not None
 
     def substitute(self, b: Array, transposed: bool = False) -> Array:
         """A⁻¹ b or A⁻ᵀ b, for a block of columns."""

@@ -6,11 +6,11 @@ from typing import Any
 from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, SingularMatrixError
-from sparsebook.multifrontal.entries import coupling
-from sparsebook.multifrontal.factor import Factor, vouched
-from sparsebook.multifrontal.methods import Cholesky, Ldlt, Lu
-from sparsebook.multifrontal.refinement import ACCURATE
-from sparsebook.multifrontal.system import System
+from sparsebook.solvers.entries import coupling
+from sparsebook.solvers.factor import Factor, vouched
+from sparsebook.solvers.methods import Cholesky, Ldlt, Lu
+from sparsebook.solvers.refinement import ACCURATE
+from sparsebook.solvers.system import System
 
 _DEFINITE = 1.0 + 1e-12  # a_ij² <= a_ii a_jj holds in every definite matrix
 

@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from multifrontal.problems import MAKERS, assert_reproduces, definite
 from scipy.sparse.linalg import gmres
+from solvers.problems import MAKERS, assert_reproduces, definite
 
 import sparsebook as sb
-from sparsebook.multifrontal.refinement import backward_errors
+from sparsebook.solvers.refinement import backward_errors
 
 N = 14
 

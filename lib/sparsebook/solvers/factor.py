@@ -12,10 +12,11 @@ from sparsebook.core.checks import as_choice, as_right_hand_side
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import AccuracyWarning, InputError, SingularMatrixError
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.multifrontal.condition import condition_number, probe
-from sparsebook.multifrontal.decomposition import Decomposition, Factors
-from sparsebook.multifrontal.preparation import equilibration
-from sparsebook.multifrontal.refinement import (
+from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.condition import condition_number, probe
+from sparsebook.solvers.decomposition import Decomposition, Factors
+from sparsebook.solvers.preparation import equilibration
+from sparsebook.solvers.refinement import (
     SINGULAR,
     Solution,
     backward_errors,
@@ -23,9 +24,8 @@ from sparsebook.multifrontal.refinement import (
     refined,
     step_limit,
 )
-from sparsebook.multifrontal.stats import Stats
-from sparsebook.multifrontal.system import System, same_pattern
-from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.stats import Stats
+from sparsebook.solvers.system import System, same_pattern
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator

@@ -9,16 +9,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsebook.core import pages
+from sparsebook.core.budget import Budget
 from sparsebook.core.checks import as_choice, as_number, as_threads
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.elimination import Elimination, Pivoting, Problem
 from sparsebook.core.errors import InputError, LimitError
 from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis, analyse
-from sparsebook.multifrontal.decomposition import Decomposition
-from sparsebook.multifrontal.engine import Engine
-from sparsebook.multifrontal.entries import magnitude, scaled
-from sparsebook.multifrontal.factor import Factor
-from sparsebook.multifrontal.limits import Budget
-from sparsebook.multifrontal.preparation import (
+from sparsebook.multifrontal.elimination import eliminate
+from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.decomposition import Decomposition
+from sparsebook.solvers.entries import magnitude, scaled
+from sparsebook.solvers.factor import Factor
+from sparsebook.solvers.preparation import (
     equilibration,
     general_scaling,
     is_named,
@@ -26,10 +28,8 @@ from sparsebook.multifrontal.preparation import (
     row_matching,
     symmetric_scaling,
 )
-from sparsebook.multifrontal.schedule import plan
-from sparsebook.multifrontal.stats import Stats
-from sparsebook.multifrontal.system import System, same_pattern
-from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.stats import Stats
+from sparsebook.solvers.system import System, same_pattern
 
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
@@ -114,14 +114,10 @@ class Method:
         analysis = analysis or self.analyse(system, prepared)
         started = perf_counter()
         budget, sides = Budget(self.memory_limit, self.flop_limit), len(prepared.sides)
-        budget.foresee(sides * analysis.padded_entries, sides * analysis.padded_flops)
-        schedule = plan(analysis, self.threads)
-        engine = Engine(
-            prepared.kind, prepared.sides, analysis, budget, prepared.threshold, prepared.tiny
-        )
-        engine.run(schedule)
-        parts = Decomposition(engine, prepared.scaling, prepared.matched_rows)
-        del engine
+        tiny = (0.0, prepared.tiny) if prepared.kind == "lu" else (prepared.tiny, 0.0)
+        problem = Problem(prepared.kind, prepared.sides, Pivoting(prepared.threshold, *tiny))
+        done = eliminate(problem, analysis, budget, self.threads)
+        parts = Decomposition(done, prepared.scaling, prepared.matched_rows)
         if analysis.factor_entries > LARGE:
             pages.release()
         system.detach()
@@ -132,7 +128,7 @@ class Method:
             analysis,
             prepared.scaling,
             prepared.matching,
-            _stats(parts, sides, budget.flops, schedule.threads, system, started),
+            _stats(done, sides, budget.flops, system, started),
             system,
             parts,
             prepared.largest,
@@ -242,19 +238,18 @@ def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
         raise InputError("an analysis has its own ordering: give analysis or ordering, not both")
 
 
-def _stats(
-    parts: Decomposition, sides: int, flops: float, threads: int, system: System, started: float
-) -> Stats:
-    triangle = parts.lower.triangle
+def _stats(done: Elimination, sides: int, flops: float, system: System, started: float) -> Stats:
     return Stats(
-        factor_entries=sides * triangle.entries - (sides - 1) * system.n,
+        factor_entries=sides * done.lower.entries - (sides - 1) * system.n,
         flops=flops,
-        delayed_pivots=parts.delayed,
-        two_by_two_pivots=len(parts.pivots.pairs),
-        perturbed_pivots=parts.perturbed,
-        largest_front=triangle.tallest,
-        factor_bytes=sum(array.nbytes for array in triangle.arrays),
-        threads=threads,
+        delayed_pivots=done.delayed,
+        two_by_two_pivots=0
+        if done.subdiagonal is None
+        else int(np.count_nonzero(done.subdiagonal)),
+        perturbed_pivots=done.perturbed,
+        largest_front=done.largest_front,
+        factor_bytes=done.factor_bytes,
+        threads=done.threads,
         scaling_seconds=started - system.started - system.analysis_seconds,
         analysis_seconds=system.analysis_seconds,
         factor_seconds=perf_counter() - started,

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 from collection import manifest
-from multifrontal.problems import backward_error
+from solvers.problems import backward_error
 
 import sparsebook as sb
 
