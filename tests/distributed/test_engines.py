@@ -4,6 +4,7 @@ import gc
 import ipaddress
 import os
 import pickle
+import re
 import sys
 import warnings
 from pathlib import Path
@@ -27,7 +28,9 @@ def test_all_engines_form_one_communicator(cluster):
 def test_killed_engines_can_leave_no_shared_memory_behind(cluster):
     def segments(comm):
         with Path("/proc/self/maps").open() as maps:
-            return [line.strip() for line in maps if "/mpich_shm_" in line]
+            return [
+                line.strip() for line in maps if re.search("/(mpich_shm_|\\w+_segment\\.)", line)
+            ]
 
     own = cluster.run(segments)[0]
     if not own:

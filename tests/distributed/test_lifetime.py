@@ -44,7 +44,7 @@ def started(monkeypatch, tmp_path):
         for process in processes():
             with suppress(psutil.NoSuchProcess):
                 process.kill()
-    assert not list(scratch.glob("sparsebook-engines-*"))
+    assert not list(scratch.iterdir())
 
 
 def wait_until(condition):

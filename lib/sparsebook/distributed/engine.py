@@ -4,13 +4,12 @@ import faulthandler
 import io
 import os
 import pickle
-import re
 import socket
 import sys
 import traceback
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ import psutil
 from sparsebook.core.extras import require
 from sparsebook.core.machine import core_count
 from sparsebook.distributed.collective import Comm, mpi
-from sparsebook.distributed.keeper import connection_file, wait_for_connection
+from sparsebook.distributed.keeper import connection_file, unlink_shared_memory, wait_for_connection
 from sparsebook.distributed.pickling import dumps
 
 ONE_THREAD = {
@@ -152,24 +151,12 @@ def _dumps_if_possible(value: Any) -> bytes:
         return b""
 
 
-def unlink_shared_memory() -> None:
-    """Drop the name of MPICH's segment, which all ranks must have, so that it ends with them.
-
-    MPICH does so only in ``MPI_Finalize``, which killed ranks never reach. The name derives from
-    the launcher's process id, so a segment that is left stops a later launcher with that id.
-    """
-    with suppress(OSError):
-        maps = Path("/proc/self/maps").read_text(errors="replace")
-        for name in set(re.findall(r"/dev/shm/mpich_shm_\w+$", maps, re.MULTILINE)):
-            Path(name).unlink(missing_ok=True)
-
-
 def serve(folder: Path, keeper: int) -> None:
     """Become an engine of the local controller whose files are in ``folder``."""
     os.environ.update(psutil.Process(keeper).environ() | dict(os.environ))
     world = mpi().COMM_WORLD
     world.Barrier()
-    unlink_shared_memory()  # at once, since a start-up can be interrupted
+    unlink_shared_memory()
     with (folder / f"rank-{world.rank}.log").open("ab") as log:
         os.dup2(log.fileno(), 2)
     faulthandler.enable(os.fdopen(os.dup(2), "w"), all_threads=False)

@@ -8,6 +8,7 @@ folder. It has a session of its own, so a signal to the caller's process group c
 import ctypes
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -23,6 +24,7 @@ import psutil
 POLL_SECONDS = 0.05
 _PR_SET_CHILD_SUBREAPER = 36
 _READ_AT_START = ("PATH", "HOME", "LANG", "LC_", "LD_", "DYLD_", "PYTHON", "MALLOC_", "SPARSEBOOK_")
+_SEGMENT = re.compile(r"/dev/shm/(?:mpich_shm_|vader_segment\.|sm_segment\.)\S+$", re.MULTILINE)
 _CONTROLLER_OPTIONS = [
     "--ip=127.0.0.1",
     "--location=127.0.0.1",
@@ -53,6 +55,18 @@ def wait_for_connection(folder: Path, role: str, check: Callable[[], None]) -> d
             return json.loads(connection_file(folder, role).read_text())
         check()
         time.sleep(POLL_SECONDS)
+
+
+def unlink_shared_memory(pid: int | str = "self") -> None:
+    """Drop the names of a rank's segments, which all ranks must have, so that they end with them.
+
+    MPICH and Open MPI do so only in ``MPI_Finalize``, which killed ranks never reach. MPICH's name
+    derives from the launcher's process id, so one that is left stops a later launcher with that id.
+    """
+    with suppress(OSError):
+        maps = Path(f"/proc/{pid}/maps").read_text(errors="replace")
+        for name in set(_SEGMENT.findall(maps)):
+            Path(name).unlink(missing_ok=True)
 
 
 def keep(caller: int, folder: Path, mpiexec: list[str]) -> None:
@@ -91,6 +105,10 @@ def _launch_environment(launcher: str) -> dict[str, str]:
 def _kill_descendants() -> None:
     while descendants := psutil.Process().children(recursive=True):
         for process in descendants:
+            with suppress(psutil.NoSuchProcess):
+                process.suspend()
+        for process in descendants:
+            unlink_shared_memory(process.pid)  # of a start-up that was interrupted
             with suppress(psutil.NoSuchProcess):
                 process.kill()
         psutil.wait_procs(descendants, timeout=POLL_SECONDS)

@@ -20,6 +20,7 @@ from sparsebook.core.machine import core_count
 from sparsebook.distributed.engine import ONE_THREAD
 from sparsebook.distributed.keeper import POLL_SECONDS, python_module, wait_for_connection
 from sparsebook.distributed.pool import Pool, RankError
+from sparsebook.distributed.watch import is_alive, quoted
 
 _LOOPBACK = "lo" if sys.platform == "linux" else "lo0"
 _THIS_MACHINE_ONLY = {
@@ -96,7 +97,9 @@ def _environment(folder: Path, n: int) -> dict[str, str]:
     """The caller's variables, which win over our MPI settings but not over the thread counts."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("IPP_")}
     fixed = {"IPYTHONDIR": str(folder), "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-    return mpi_settings(n) | inherited | ONE_THREAD | fixed
+    # Open MPI removes its session folder only after a tidy end, so that goes inside ours.
+    session = dict.fromkeys(("OMPI_MCA_orte_tmpdir_base", "PRTE_MCA_prte_tmpdir_base"), str(folder))
+    return mpi_settings(n) | session | inherited | ONE_THREAD | fixed
 
 
 class _Keeper:
@@ -122,7 +125,7 @@ class _Keeper:
 
     def check(self) -> None:
         """Raise ``RankError`` if any part of the cluster has stopped."""
-        dead = [rank for rank, process in enumerate(self._ranks) if not _is_alive(process)]
+        dead = [rank for rank, process in enumerate(self._ranks) if not is_alive(process)]
         if 0 < len(dead) < len(self._ranks):
             raise RankError(f"rank {', '.join(map(str, dead))} died{self.logs(dead)}")
         if dead or self._process.poll() is not None:
@@ -130,13 +133,9 @@ class _Keeper:
             raise RankError(what + self.logs(dead or [0]))
 
     def logs(self, ranks: range | list[int]) -> str:
-        """The end of what these ranks and the launcher wrote to standard error."""
-        text = ""
-        for name in [*(f"rank-{rank}" for rank in ranks), "launcher"]:
-            with suppress(OSError):
-                log = (self._folder / f"{name}.log").read_text(errors="replace").strip()
-                text += f"\n--- {name} ---\n{log[-6000:]}" if log else ""
-        return text
+        """What these ranks and the launcher wrote to standard error."""
+        names = [*(f"rank-{rank}" for rank in ranks), "launcher"]
+        return "".join(quoted(name, self._folder / f"{name}.log") for name in names)
 
     def stop(self) -> None:
         """Return once no process of the cluster is left."""
@@ -147,10 +146,3 @@ class _Keeper:
             for process in self._ranks:
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
-
-
-def _is_alive(process: psutil.Process) -> bool:
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False

@@ -15,6 +15,7 @@ from typing import Any
 
 from sparsebook.distributed import engine
 from sparsebook.distributed.cost import Network
+from sparsebook.distributed.keeper import unlink_shared_memory
 
 _POLL_SECONDS = 0.25  # each look at the ranks takes a core from one of them
 _GRACE_POLLS = 12  # how long ranks may go on after another has raised: three seconds
@@ -28,8 +29,8 @@ class Pool:
     """The first ``n`` MPI ranks among the engines of an ipyparallel client.
 
     The pool takes over ``cleanup``, which runs when it is closed, collected, or Python exits.
-    ``check`` raises if the engines are no longer whole, and ``abort`` stops engines that are stuck,
-    where ``cleanup`` would not.
+    ``check`` raises if the engines are no longer whole, ``report`` quotes their logs, and ``abort``
+    stops engines that are stuck, where ``cleanup`` would not.
     """
 
     def __init__(
@@ -38,9 +39,10 @@ class Pool:
         n: int,
         cleanup: ExitStack,
         check: Callable[[], None] = lambda: None,
+        report: Callable[[], str] = str,
         abort: Callable[[], None] = lambda: None,
     ) -> None:
-        self._check, self._abort = check, abort
+        self._client, self._check, self._report, self._abort = client, check, report, abort
         self._lock = threading.Lock()
         self._context = uuid.uuid4().hex
         views = [client[engine_id] for engine_id in client.ids]
@@ -52,10 +54,11 @@ class Pool:
             raise RankError(
                 f"the engines do not form one MPI communicator of {n} ranks: they have ranks "
                 f"{[identity.rank for identity in identities]}. Start them with the mpiexec of "
-                "the MPI library that mpi4py loads (SPARSEBOOK_MPIEXEC chooses it locally)."
+                "the MPI library that mpi4py loads (SPARSEBOOK_MPIEXEC chooses it locally), or "
+                "with srun --mpi=pmix for Open MPI and srun --mpi=pmi2 for MPICH."
             )
         if len(identities) == identities[0].world_size:
-            self._gather([view.apply_async(engine.unlink_shared_memory) for view in views])
+            self._gather([view.apply_async(unlink_shared_memory) for view in views])
         self.network: Network | None = None
         self._garbage: list[list[str]] = [[] for _ in range(n)]
         self._finalizer = weakref.finalize(self, _clean_up, cleanup.pop_all(), os.getpid())
@@ -90,7 +93,10 @@ class Pool:
         return _deliver(replies)
 
     def _submit(self, common: bytes, own: list[bytes], keep: str | None) -> list[Any]:
-        futures = []
+        futures, running = [], set(self._client.ids)
+        for rank, view in enumerate(self._views[: len(own)]):
+            if view.targets not in running:
+                raise RankError(f"the engine of rank {rank} has stopped{self._report()}")
         for rank, cores in enumerate(deal_cores(self.identities[: len(own)])):
             garbage = self._garbage[rank]
             dropped = [garbage.pop() for _ in range(len(garbage))]
@@ -112,7 +118,8 @@ class Pool:
                 try:
                     answers[rank] = future.get()
                 except Exception as error:
-                    raise RankError(f"the engine of rank {rank} failed: {error}") from error
+                    message = f"the engine of rank {rank} failed: {error}{self._report()}"
+                    raise RankError(message) from error
             if not done:
                 self._check()
                 grace -= any(getattr(answer, "traceback", "") for answer in answers)
