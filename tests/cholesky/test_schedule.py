@@ -42,6 +42,16 @@ def test_an_extend_add_is_one_message_to_the_neighbour_in_the_hypercube(analysis
     assert 0 < replay(plan, MACHINE)["extend-add"].messages.max() <= 3
 
 
+@pytest.mark.parametrize("size", [2, 8, 32])
+def test_a_rank_lists_only_its_own_steps(size):
+    plan = make_plan(sb.analyse(np.ones((20, 20))), size, block_size=1)
+    *_, stage = plan.stages()
+    steps = schedule.front_steps(plan, stage, 0)
+    for rank in range(size):
+        own = schedule.front_steps(plan, stage, 0, rank)
+        np.testing.assert_array_equal(own, steps[steps[:, RANK] == rank])
+
+
 def test_the_next_panel_leaves_before_the_update_is_done():
     plan = make_plan(sb.analyse(np.ones((8, 8))), 2, block_size=2)
     steps = schedule.front_steps(plan, next(plan.stages()), 0)

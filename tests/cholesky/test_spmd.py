@@ -1,5 +1,7 @@
 """The SPMD code on threads, against dense LAPACK."""
 
+import pickle
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -9,6 +11,9 @@ from scipy.linalg import hilbert
 
 import sparsebook as sb
 from sparsebook.distributed import cholesky_spmd
+from sparsebook.distributed.cholesky.directory import Directory
+from sparsebook.distributed.cholesky.part import cut
+from sparsebook.distributed.cholesky.plan import make_plan
 
 GRID = sb.gallery.laplacian((5, 4))
 
@@ -53,6 +58,9 @@ def test_grid(size, mapping):
     factor, x = run(size, solve)[-1]
     np.testing.assert_allclose(x, np.linalg.solve(GRID.toarray(), b), rtol=1e-13)
     assert_replay_counts(factor.stats, analysis, size, mapping=mapping, block_size=2)
+    assert (factor.analysis.n, factor.analysis.flops) == (20, analysis.flops)
+    np.testing.assert_array_equal(factor.analysis.permutation, analysis.permutation)
+    assert hasattr(factor.analysis, "rows") == (size == 1)
     assert (factor.stats.phases["solve"].messages > 0).all() == (size > 1)
     assert f"{size} ranks" in repr(factor.stats)
     assert f"of {size}" in repr(factor)
@@ -93,6 +101,22 @@ def test_no_rank_holds_a_whole_front():
     factor = check(np.ones((12, 12)) + np.eye(12), 4, block_size=1)
     assert factor.stats.stored_entries.tolist() == [21, 15, 21, 21]
     assert factor.stats.largest_share == 21 / 78
+
+
+@pytest.mark.compiled
+def test_a_ranks_part_of_the_plan_falls_as_one_over_the_ranks():
+    analysis = sb.analyse(sb.gallery.laplacian((200, 200)), "metis")
+    whole = len(pickle.dumps(cut(make_plan(analysis, 1), 0)))
+    for size in (4, 16):
+        plan = make_plan(analysis, size)
+        assert max(len(pickle.dumps(cut(plan, rank))) for rank in range(size)) < 2 * whole / size
+        assert len(pickle.dumps(Directory.of(plan))) < whole / 100
+
+
+def test_entries_that_cancel_need_no_place_in_the_analysis():
+    parts, analysis = [np.ones((4, 4)), 3 * np.eye(4) - 1], sb.analyse(np.eye(4))
+    x = run(2, lambda comm: cholesky_spmd(comm, parts[comm.rank], analysis=analysis).solve([3] * 4))
+    np.testing.assert_allclose(x, 1)
 
 
 def test_parts_add_up_and_are_left_unchanged():

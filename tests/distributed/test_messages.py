@@ -5,10 +5,21 @@ import pickle
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
+from cholesky.oracles import scattered
 from cholesky.threads import run
+from numpy.testing import assert_allclose, assert_array_equal
 
-from sparsebook.distributed import messages
+import sparsebook as sb
+from sparsebook.distributed import (
+    Each,
+    cholesky_spmd,
+    feasible_point_spmd,
+    messages,
+    scale_triplets,
+)
 from sparsebook.distributed.collective import mpi
+from sparsebook.distributed.scaling import owners
 
 PIECE, LIMIT = 1000, 3000
 OF_OBJECTS = {"bcast", "gather", "allgather", "scatter", "alltoall", "allreduce", "send"}
@@ -76,6 +87,47 @@ def test_values_arrive_whole(monkeypatch, value):
 def test_the_narrow_communicator_refuses_a_long_pickle():
     with pytest.raises(AssertionError, match="bcast of"):
         run(1, lambda comm: Narrow(comm).bcast("long " * 1000))
+
+
+def test_cholesky(cluster):
+    A = sb.gallery.laplacian((30, 30))
+    x = np.random.default_rng(0).random((900, 2))
+
+    def solve(comm, part, b):
+        return cholesky_spmd(comm, part).solve(b)
+
+    for found in cluster.first(4).run(narrowly, solve, Each(scattered(A, 4)), A @ x):
+        assert_allclose(found, x, atol=1e-12)
+
+
+def test_scaling(cluster):
+    A = sb.gallery.badly_scaled(sb.gallery.laplacian((30, 30)))
+
+    def scale(comm, part):
+        owners._LINES_AT_ONCE, before = 100, owners._LINES_AT_ONCE
+        try:
+            return scale_triplets(comm, part.shape, part.row, part.col, part.data).gather(comm)
+        finally:
+            owners._LINES_AT_ONCE = before
+
+    for found in cluster.first(2).run(narrowly, scale, Each(scattered(A, 2))):
+        assert_allclose(found.row, sb.scale(A, "ruiz").row)
+
+
+@pytest.mark.parametrize("exchange", ["point-to-point", "all-to-all"])
+def test_surrogate(cluster, exchange):
+    A = sb.gallery.laplacian((40, 40)) + 8 * sp.eye_array(1600)
+    parts = Each([sp.diags_array(1.0 * (np.arange(1600) % 2 == rank)) @ A for rank in range(2)])
+
+    def solve(comm, part):
+        return feasible_point_spmd(
+            comm, part, 1.0, 2.0, exchange=exchange, callback=lambda *_: None
+        )
+
+    ranks = cluster.first(2)
+    narrow, wide = ranks.run(narrowly, solve, parts)[1], ranks.run(solve, parts)[0]
+    assert narrow.converged
+    assert_array_equal(narrow.x, wide.x)
 
 
 @pytest.mark.skipif("SPARSEBOOK_TEST_HUGE" not in os.environ, reason="takes 12 GB of memory")

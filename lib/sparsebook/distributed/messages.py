@@ -75,9 +75,9 @@ def gather(comm: Comm, value: Any) -> list[Any]:
     return []
 
 
-def scatter(comm: Comm, value_for: Callable[[int], Any]) -> Any:
-    """``value_for(rank)`` on each rank. Rank 0 alone calls it, and holds one value at a time."""
-    if comm.rank > 0:
+def scatter(comm: Comm, value_for: Callable[[int], Any] | None) -> Any:
+    """``value_for(rank)`` on each rank. Rank 0 alone needs it, and holds one value at a time."""
+    if comm.rank > 0 or value_for is None:
         return _receive(comm, 0)
     for rank in range(1, comm.size):
         _send(comm, value_for(rank), rank)

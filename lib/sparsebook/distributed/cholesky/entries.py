@@ -6,26 +6,26 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.distributed.cholesky.channel import Channel
-from sparsebook.distributed.cholesky.plan import Plan
 from sparsebook.distributed.cholesky.stats import WAITING
 from sparsebook.distributed.collective import Comm, together
 from sparsebook.distributed.exchange import route
+from sparsebook.distributed.messages import gather
 from sparsebook.solvers.entries import Survey, symmetrized
 from sparsebook.solvers.system import not_symmetric
 
 
 def gather_pattern(comm: Comm, part: Csc) -> sp.coo_array | None:
     """On rank 0, a boolean matrix with the pattern of all parts together. Collective."""
-    indices = comm.gather(np.stack([part.idx, part.columns()]))
+    indices = gather(comm, np.stack([part.idx, part.columns()]))
     if comm.rank > 0:
         return None
     rows, columns = np.hstack(indices)
     return sp.coo_array((np.ones(len(rows), bool), (rows, columns)), shape=part.shape)
 
 
-def redistribute(part: Csc, plan: Plan, channel: Channel) -> sp.coo_array:
-    """Send aᵢⱼ and aⱼᵢ to the rank that holds their entry of L; returns all that came here."""
-    owner, fields = plan.owners(part), (part.idx, part.columns(), part.val)
+def redistribute(part: Csc, owner: Array, channel: Channel) -> sp.coo_array:
+    """Send each entry to its owner, as its mirror image is too; returns all that came here."""
+    fields = part.idx, part.columns(), part.val
     with channel.ledger.timing(WAITING):
         row, column, value = route(channel.comm, owner, *fields)
     for peer, count in enumerate(np.bincount(owner).tolist()):

@@ -12,9 +12,12 @@ from sparsebook.core.errors import AccuracyWarning
 from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.numeric import RankFactor
+from sparsebook.distributed.cholesky.part import Outline
 from sparsebook.distributed.cholesky.stats import Ledger, Stats, by_phase
 from sparsebook.distributed.cholesky.substitution import substitute
 from sparsebook.distributed.collective import Comm, private, together
+from sparsebook.distributed.messages import broadcast
+from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.solvers.refinement import concern, refined, step_limit
 
 _WORTH_A_SECOND_SOLVE = 1e9
@@ -27,16 +30,28 @@ class SpreadFactor:
     ----------
     shape : tuple of int
     analysis : Analysis
+        On rank 0. The others have its totals, ``permutation`` and ``position``, but not its tree.
     stats : Stats
         Of all ranks, and the same on each.
     """
 
     def __init__(
-        self, comm: Comm, factor: RankFactor, entries: Csc, diagonal: Array, ledger: Ledger
+        self,
+        comm: Comm,
+        factor: RankFactor,
+        entries: Csc,
+        diagonal: Array,
+        ledger: Ledger,
+        analysis: Analysis | Outline,
+        efficiency_bound: float,
     ) -> None:
         self._comm, self._factor, self._ledger = comm, factor, ledger
         self._entries, self._roots = entries.to_scipy(), np.sqrt(diagonal)[:, None]
-        self.shape, self.analysis = entries.shape, factor.plan.analysis
+        self.shape, self.analysis, self._efficiency_bound = (
+            entries.shape,
+            analysis,
+            efficiency_bound,
+        )
         self._log_determinant = sum(comm.allgather(factor.log_determinant()))
         self._estimate: float | None = None
         self.stats = self._gathered_stats()
@@ -50,7 +65,7 @@ class SpreadFactor:
         with together(comm):
             if comm.rank == 0:
                 request = as_right_hand_side(b, self.shape[0]), step_limit(refine), refine is False
-        b, steps, bare = comm.bcast(request)
+        b, steps, bare = broadcast(comm, request)
         block, warning = b[:, None] if b.ndim == 1 else b, None
         with single_threaded(), self._ledger.phase("solve"), private(comm) as own:
             channel = Channel(own, self._ledger)
@@ -106,7 +121,7 @@ class SpreadFactor:
         return Stats(
             factor_entries=self.analysis.factor_entries,
             flops=self.analysis.flops,
-            efficiency_bound=plan.mapping.efficiency_bound(self.analysis.work),
+            efficiency_bound=self._efficiency_bound,
             block_size=plan.block_size,
             stored_entries=np.array(stored),
             phases=by_phase(np.array(totals)),

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.csc import Csc
 from sparsebook.core.errors import InputError, NotPositiveDefiniteError
 from sparsebook.distributed.cholesky import schedule
 from sparsebook.distributed.cholesky.channel import Channel
+from sparsebook.distributed.cholesky.directory import Directory
 from sparsebook.distributed.cholesky.front import SharedFront
+from sparsebook.distributed.cholesky.part import Part, no_place, spans
 from sparsebook.distributed.cholesky.piece import Piece, cleared, in_buffer, layout, packed, zeros
-from sparsebook.distributed.cholesky.plan import Plan, Stage
+from sparsebook.distributed.cholesky.plan import Stage
 from sparsebook.distributed.cholesky.stats import FLOPS
 from sparsebook.multifrontal.engine import not_definite
 from sparsebook.multifrontal.subforest import Subforest
@@ -17,15 +19,21 @@ from sparsebook.multifrontal.subforest import Subforest
 class RankFactor:
     """Factors on construction. ``local`` is the subforest; ``shared[s]`` is a piece of front s.
 
+    ``entries`` and ``plan`` have the numbering of the rank's part. The pivots whose diagonal
+    entries it holds are ``own`` there, and are the indices ``own_indices`` of A.
+
     A rank that fails still sends and receives all that the schedule says, so that none waits for
     it. At the end, all ranks raise the same error.
     """
 
-    def __init__(self, plan: Plan, entries: Csc, channel: Channel) -> None:
-        self.plan, self.rank = plan, channel.rank
+    def __init__(self, part: Part, entries: Csc, channel: Channel) -> None:
+        self.plan = plan = part.plan
+        self.rank, self._part = channel.rank, part
+        self.own = Directory.of(plan).diagonal(self.rank)
+        self.own_indices = part.indices[plan.analysis.permutation[self.own]]
         self.shared: dict[int, Piece] = {}
         self._stack: dict[int, Piece] = {}
-        self._failures: list[Exception] = []
+        self._failures: list[tuple[int, Exception]] = []  # each with its pivot in the whole, or -1
         with channel.ledger.phase("local"):
             self._factor_subforest(entries, channel)
         for stage in plan.stages(self.rank):
@@ -35,12 +43,12 @@ class RankFactor:
                 with channel.ledger.phase("extend-add"):
                     front = self._assemble(s, entries, channel)
                 with channel.ledger.phase("dense"):
-                    front.eliminate(schedule.front_steps(plan, stage, s))
+                    front.eliminate(schedule.front_steps(plan, stage, s, self.rank))
                 self._keep(s, front)
         channel.flush()
         failures = [error for errors in channel.comm.allgather(self._failures) for error in errors]
-        if failures:
-            raise min(failures, key=self._precedence)
+        if failures:  # pivots after a failure fail for no fault of their own
+            raise min(failures, key=lambda failure: failure[0])[1]
 
     @property
     def entries(self) -> int:
@@ -61,7 +69,10 @@ class RankFactor:
         try:
             self.local = Subforest(entries, plan.analysis, nodes)
         except (NotPositiveDefiniteError, InputError, MemoryError) as error:
-            self._failures.append(error)
+            if isinstance(error, NotPositiveDefiniteError):
+                self._fail_at(plan.analysis.position[error.index])
+            else:
+                self._failures.append((-1, error))
             self._stack = {s: zeros(plan.update_rows(s)[:0], plan.update_rows(s)) for s in roots}
         else:
             self._stack = {s: packed(plan.update_rows(s), self.local.pop_update(s)) for s in roots}
@@ -104,35 +115,24 @@ class RankFactor:
         """Copy the entries of A that are on or below the diagonal in the piece's columns."""
         analysis = self.plan.analysis
         columns = analysis.permutation[piece.columns]
-        p, j = _entries_of(entries.ptr, columns)
+        starts, p = spans(entries.ptr, columns)
+        j = np.repeat(np.arange(len(columns)), np.diff(starts))
         row = analysis.position[entries.idx[p]]
         lower = row >= piece.columns[j]
         p, j, row = p[lower], j[lower], row[lower]
         i = piece.rows.searchsorted(row)
         stray = np.append(piece.rows, -1)[i] != row
         if stray.any():
-            place = f"A[{entries.idx[p[stray][0]]}, {columns[j[stray][0]]}]"
-            self._failures.append(
-                InputError(f"analysis is of another pattern: it has no place for {place}")
-            )
+            place = self._part.indices[[entries.idx[p[stray][0]], columns[j[stray][0]]]]
+            self._failures.append((-1, no_place(*place)))
         else:
             piece.data[piece.origin[j] + i] = entries.val[p]
 
     def _keep(self, s: int, front: SharedFront) -> None:
         self.shared[s], self._stack[s] = front.factor, front.update
         if front.failure is not None and not self._failures:
-            index = int(self.plan.analysis.permutation[front.failure])
-            self._failures.append(not_definite(index))
+            self._fail_at(front.failure)
 
-    def _precedence(self, error: Exception) -> int:
-        """Pivots after a failure fail for no fault of their own, so the earliest is reported."""
-        if isinstance(error, NotPositiveDefiniteError):
-            return int(self.plan.analysis.position[error.index])
-        return -1
-
-
-def _entries_of(ptr: Array, columns: Array) -> tuple[Array, Array]:
-    """The positions of the entries of some columns, and to which of these each belongs."""
-    counts = ptr[columns + 1] - ptr[columns]
-    which = np.repeat(np.arange(len(columns)), counts)
-    return np.arange(len(which)) + (ptr[columns + 1] - np.cumsum(counts))[which], which
+    def _fail_at(self, pivot: int) -> None:
+        index = self._part.indices[self.plan.analysis.permutation[pivot]]
+        self._failures.append((int(self._part.pivots[pivot]), not_definite(int(index))))

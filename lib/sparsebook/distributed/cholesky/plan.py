@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsebook.core.checks import as_integer, as_number
-from sparsebook.core.csc import Array, Csc
-from sparsebook.core.jit import kernel
+from sparsebook.core.csc import Array
 from sparsebook.distributed.cholesky.grid import Grid, subcube_grid
 from sparsebook.distributed.cholesky.mapping import Mapping, map_tree
 from sparsebook.distributed.exchange import by_rank
@@ -89,23 +88,6 @@ class Plan:
                 halves = (pending[2 * cube], pending[2 * cube + 1])
                 yield Stage(d, subcube_grid(cube << d, d), halves, fronts[cube])
 
-    def owners(self, A: Csc) -> Array:
-        """For each entry of A, the rank that holds it or its mirror image in L."""
-        node = np.repeat(np.arange(self.analysis.nodes), self.analysis.pivots)
-        whole = subcube_grid(0, self.mapping.size.bit_length() - 1).ranks
-        owner = np.empty(A.nnz, np.int64)
-        _find_owners(
-            *(A.ptr, A.idx, self.analysis.position, node),
-            *(self.mapping.base, self.mapping.dimension, self.block, whole, owner),
-        )
-        return owner
-
-    def diagonal(self, rank: int) -> Array:
-        """The pivots whose diagonal entries a rank holds."""
-        n = self.analysis.n
-        identity = Csc((n, n), np.arange(n + 1), np.arange(n, dtype=np.int32), np.ones(n))
-        return np.flatnonzero(self.owners(identity)[self.analysis.permutation] == rank)
-
 
 def make_plan(
     analysis: Analysis,
@@ -148,28 +130,3 @@ def _group(chosen: Array, subcube: Array, count: int) -> list[Array]:
     """The chosen nodes of each of ``count`` subcubes, ascending."""
     nodes = np.flatnonzero(chosen)
     return [nodes[own] for own in by_rank(subcube[nodes], count)]
-
-
-@kernel
-def _find_owners(
-    ptr: Array,
-    idx: Array,
-    position: Array,
-    node: Array,
-    base: Array,
-    dimension: Array,
-    block: Array,
-    ranks: Array,
-    owner: Array,
-) -> None:
-    """An entry's place in a subcube is the low bits of its place in the grid of all ``ranks``."""
-    R, C = ranks.shape
-    for column in range(len(ptr) - 1):
-        for p in range(ptr[column], ptr[column + 1]):
-            i, j = position[idx[p]], position[column]
-            i, j = max(i, j), min(i, j)
-            s = node[j]
-            owner[p] = base[s]
-            if dimension[s]:
-                place = ranks[block[i] & (R - 1), block[j] & (C - 1)]
-                owner[p] += place & ((1 << dimension[s]) - 1)

@@ -23,6 +23,10 @@ RANK, ACTION, ITEM, PANEL, PEER, AMOUNT = range(6)
 SEND, RECEIVE, FACTOR, SOLVE, LOOK_AHEAD, UPDATE, MOVE = range(7)
 DIAGONAL, ROW, COLUMN, STACK = range(4)
 NONE = -1
+_STEPS_OF_A_PANEL = 16  # on one rank: 4 computations, 3 items in and out, 2 column pieces begun
+
+_Steps = tuple[Array, int]
+"""A table to fill, and the rank whose steps are wanted, or ``NONE`` for all."""
 
 
 def exchange_steps(plan: Plan, stage: Stage) -> Array:
@@ -45,16 +49,17 @@ def assembly_steps(plan: Plan, stage: Stage, s: int) -> Array:
     return _table(stage.grid.ranks.ravel(), [(MOVE, NONE, entries)])
 
 
-def front_steps(plan: Plan, stage: Stage, s: int) -> Array:
-    """The pipelined factorization of front s on its grid."""
+def front_steps(plan: Plan, stage: Stage, s: int, rank: int = NONE) -> Array:
+    """The pipelined factorization of front s on its grid: the steps of one rank, or of all."""
     ranks, block = stage.grid.ranks, plan.block[plan.rows(s)]
     panels = -(-plan.pivots(s) // plan.block_size)
-    steps = np.empty((panels * (5 * ranks.size + 4 * len(ranks)), 6), np.int64)
+    each = 5 * ranks.size + 4 * len(ranks) if rank == NONE else _STEPS_OF_A_PANEL
+    steps = np.empty((panels * each, 6), np.int64)
     entries, below = np.zeros(ranks.shape, np.int64), np.zeros(len(ranks), np.int64)
     _count_triangle(block, entries, below)
     right = np.bincount(block % ranks.shape[1], minlength=ranks.shape[1])
     ahead = np.zeros_like(below)
-    return steps[: _pipeline(block, panels, ranks, entries, below, right, ahead, steps)]
+    return steps[: _pipeline(block, panels, ranks, entries, below, right, ahead, (steps, rank))]
 
 
 def all_steps(plan: Plan) -> Iterator[tuple[str, Array]]:
@@ -105,7 +110,7 @@ def _pipeline(
     below: Array,
     right: Array,
     ahead: Array,
-    steps: Array,
+    steps: _Steps,
 ) -> int:
     """Write the steps of all panels, and return their number.
 
@@ -144,7 +149,7 @@ def _pipeline(
 
 @inner(allocates=False)
 def _factor_panel(
-    steps: Array, count: int, ranks: Array, k: int, rk: int, ck: int, width: int, below: Array
+    steps: _Steps, count: int, ranks: Array, k: int, rk: int, ck: int, width: int, below: Array
 ) -> int:
     """L₁₁ L₁₁ᵀ = F₁₁ on one rank, then L₂₁ = F₂₁ L₁₁⁻ᵀ on its grid column."""
     R, square, holder = len(ranks), width * width, ranks[rk, ck]
@@ -163,7 +168,7 @@ def _factor_panel(
 
 @inner(allocates=False)
 def _rings(
-    steps: Array,
+    steps: _Steps,
     count: int,
     ranks: Array,
     k: int,
@@ -197,11 +202,12 @@ def _rings(
 
 @inner(allocates=False)
 def _step(
-    steps: Array, count: int, rank: int, action: int, item: int, k: int, peer: int, amount: int
+    steps: _Steps, count: int, rank: int, action: int, item: int, k: int, peer: int, amount: int
 ) -> int:
-    """Append a step, unless there is nothing to do."""
-    if amount == 0:
+    """Append a step, unless there is nothing to do or it is not wanted."""
+    table, wanted = steps
+    if amount == 0 or NONE != wanted != rank:
         return count
-    steps[count, RANK], steps[count, ACTION], steps[count, ITEM] = rank, action, item
-    steps[count, PANEL], steps[count, PEER], steps[count, AMOUNT] = k, peer, amount
+    table[count, RANK], table[count, ACTION], table[count, ITEM] = rank, action, item
+    table[count, PANEL], table[count, PEER], table[count, AMOUNT] = k, peer, amount
     return count + 1

@@ -1,18 +1,22 @@
 """The factorization as every rank of a communicator calls it."""
 
+from functools import partial
 from typing import Any
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
+from sparsebook.distributed.cholesky.directory import Directory
 from sparsebook.distributed.cholesky.entries import gather_pattern, redistribute, symmetric_share
 from sparsebook.distributed.cholesky.factor import SpreadFactor
 from sparsebook.distributed.cholesky.mapping import check_rank_count
 from sparsebook.distributed.cholesky.numeric import RankFactor
-from sparsebook.distributed.cholesky.plan import make_plan
+from sparsebook.distributed.cholesky.part import Outline, cut
+from sparsebook.distributed.cholesky.plan import Plan, make_plan
 from sparsebook.distributed.cholesky.stats import Ledger
 from sparsebook.distributed.collective import Comm, check_agreement, private, together
+from sparsebook.distributed.messages import broadcast, scatter
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.solvers.methods import check_analysis
 
@@ -83,12 +87,12 @@ def cholesky_spmd(
     with together(comm):
         matrix = as_matrix(part, name=f"rank {comm.rank}'s part", square=True, real=True)
     check_agreement(comm, "the shape of their parts, which must be that of A", matrix.shape)
-    analysis = _analysis_on_rank_0(comm, matrix, analysis, ordering)
     ledger = Ledger()
-    with single_threaded(), private(comm) as own:
+    with private(comm) as own:
+        analysis = _analysis_on_rank_0(own, matrix, analysis, ordering)
         channel = Channel(own, ledger)
         with ledger.phase("distribute"):
-            with together(comm):
+            with together(own):
                 plan = analysis and make_plan(
                     analysis,
                     comm.size,
@@ -98,10 +102,21 @@ def cholesky_spmd(
                     extend_add_cost=extend_add_cost,
                     block_size=block_size,
                 )
-            agreed = comm.bcast(plan)
-            entries, diagonal = symmetric_share(redistribute(matrix, agreed, channel), channel)
-        factor = RankFactor(agreed, entries, channel)
-    return SpreadFactor(comm, factor, entries, diagonal, ledger)
+            outline, directory, bound = broadcast(own, plan and _for_every_rank(plan))
+            mine = scatter(own, plan and partial(cut, plan))
+            entries, diagonal = symmetric_share(
+                redistribute(matrix, directory.owners(matrix, outline.position), channel), channel
+            )
+            with together(own):
+                submatrix = mine.submatrix(entries)
+        with single_threaded():
+            factor = RankFactor(mine, submatrix, channel)
+    return SpreadFactor(comm, factor, entries, diagonal, ledger, analysis or outline, bound)
+
+
+def _for_every_rank(plan: Plan) -> tuple[Outline, Directory, float]:
+    bound = plan.mapping.efficiency_bound(plan.analysis.work)
+    return Outline.of(plan.analysis), Directory.of(plan), bound
 
 
 def _analysis_on_rank_0(

@@ -46,9 +46,8 @@ class _Panel:
 
 def substitute(factor: RankFactor, channel: Channel, b: Array) -> Array:
     """x = A⁻¹ b, for a block of columns b that every rank has. Collective."""
-    analysis, mine = factor.plan.analysis, factor.plan.diagonal(factor.rank)
-    x = np.zeros(b.shape)
-    x[mine] = b[analysis.permutation[mine]]
+    x = np.zeros((factor.plan.analysis.n, b.shape[1]))
+    x[factor.own] = b[factor.own_indices]
     panels = list(_panels(factor))
     factor.local.forward(x)
     for panel in panels:
@@ -62,7 +61,7 @@ def substitute(factor: RankFactor, channel: Channel, b: Array) -> Array:
     factor.local.backward(x)
     channel.ledger.current[FLOPS] += 4 * factor.entries * b.shape[1]
     solution = np.zeros(b.shape)
-    solution[analysis.permutation[mine]] = x[mine]
+    solution[factor.own_indices] = x[factor.own]
     return channel.total(solution)
 
 
