@@ -81,7 +81,8 @@ def find_mpiexec() -> list[str]:
             if found := shutil.which(name, path=folder):
                 return [found]
     if found := shutil.which("mpiexec"):
-        return [found]
+        # Open MPI takes the folder above for its prefix, and refuses /, where /bin is a link.
+        return [str(Path(found).parent.resolve() / "mpiexec")]
     raise MissingExtraError(
         "mpiexec was not found; load your cluster's MPI or, in a checkout of sparsebook, run: "
         'pip install ".[mpich]"'

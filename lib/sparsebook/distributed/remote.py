@@ -74,7 +74,7 @@ def _refusal(error: subprocess.CalledProcessError) -> str:
 
 
 def _stop(cluster: Any) -> None:
-    """Stop both parts whatever becomes of either, and remove the scripts that were submitted."""
+    """Stop both parts whatever becomes of either, and remove the files that ipyparallel leaves."""
     for launcher in (cluster.controller, *cluster.engines.values()):
         if script := getattr(launcher, "batch_file", ""):
             with suppress(OSError):
@@ -88,6 +88,9 @@ def _stop(cluster: Any) -> None:
     finally:
         cluster.engines.clear()
         cluster.stop_controller_sync()
+        Path(cluster.profile_dir, "log", f"engines{cluster.cluster_id}.json").unlink(
+            missing_ok=True
+        )
 
 
 def _attach(client: Any, n: int | None, cleanup: ExitStack, cluster: Any) -> Pool:
