@@ -7,6 +7,7 @@ import numpy as np
 from sparsebook.core.csc import Array
 from sparsebook.distributed.collective import Comm
 from sparsebook.distributed.cost import Network, Traffic
+from sparsebook.distributed.messages import allgather
 from sparsebook.scaling.result import Scaling
 
 
@@ -73,7 +74,7 @@ class LocalScaling:
 
     def gather(self, comm: Comm) -> DistributedScaling:
         """The factors of the whole matrix, on every rank. Collective."""
-        return assemble(comm.allgather(self))
+        return assemble(allgather(comm, self))
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "not converged"

@@ -6,6 +6,7 @@ from sparsebook.core.csc import Array
 from sparsebook.distributed.collective import Comm
 from sparsebook.distributed.cost import Traffic
 from sparsebook.distributed.exchange import Exchange
+from sparsebook.distributed.messages import allgather
 from sparsebook.distributed.surrogate.piece import Slots
 from sparsebook.partition.metrics import combining_steps
 
@@ -21,8 +22,8 @@ class Combining:
     def __init__(self, group: Comm, slots: Slots) -> None:
         self._owned, rank, size = slots.owned, group.rank, group.size
         owned, copies = np.split(slots.index, [slots.owned])
-        self._border = np.flatnonzero(np.isin(owned, np.concatenate(group.allgather(copies))))
-        borders = group.allgather(owned[self._border])
+        self._border = np.flatnonzero(np.isin(owned, np.concatenate(allgather(group, copies))))
+        borders = allgather(group, owned[self._border])
         segments = [borders[rank - back] for back in range(size)]
         gathered = np.concatenate(segments)
         order = np.argsort(gathered)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.distributed.collective import Comm, together
+from sparsebook.distributed.messages import allgather
 from sparsebook.distributed.surrogate import steps
 from sparsebook.distributed.surrogate.mesh import Code, linked
 from sparsebook.distributed.surrogate.piece import Piece
@@ -36,7 +37,7 @@ def run(
 
     def observe(iteration: int, x: Array, worst: float) -> bool:
         assert callback is not None
-        whole = _assemble(comm.allgather((columns, x[: len(columns)])))
+        whole = _assemble(allgather(comm, (columns, x[: len(columns)])))
         with together(comm):
             answer = callback(iteration, whole, worst)
         return any(comm.allgather(isinstance(answer, bool | np.bool_) and answer))

@@ -10,6 +10,7 @@ from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
 from sparsebook.distributed.collective import Comm, check_agreement, mpi, together
+from sparsebook.distributed.messages import allgather, allreduce
 from sparsebook.distributed.surrogate.mesh import Code, as_code
 from sparsebook.distributed.surrogate.piece import Ownership, Piece, cut_piece
 from sparsebook.distributed.surrogate.result import DistributedFeasibility
@@ -93,7 +94,7 @@ def feasible_point_spmd(
     with together(comm):
         _check_mesh(comm.rank, piece, code)
     outcome = run(comm, piece, code, settings, callback)
-    return combine(comm.allgather(outcome), code, settings.tol)
+    return combine(allgather(comm, outcome), code, settings.tol)
 
 
 def _piece(
@@ -119,8 +120,7 @@ def _lowest_holder(comm: Comm, lines: Array, count: int) -> Array:
     """The lowest rank with an entry in each line, or ``comm.size`` for an empty one."""
     holder = np.full(count, comm.size, np.int32)
     holder[lines] = comm.rank
-    comm.Allreduce(mpi().IN_PLACE, holder, op=mpi().MIN)
-    return holder
+    return allreduce(comm, holder, mpi().MIN)
 
 
 def _as_owners(given: Any, holder: Array, size: int, name: str) -> Array:
