@@ -1,9 +1,7 @@
 """Real MPI ranks, through engines and under plain mpiexec."""
 
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ import scipy.sparse as sp
 from cholesky.oracles import assert_replay_counts, backward_error
 
 import sparsebook as sb
+from sparsebook.distributed.local import find_mpiexec, mpi_settings
 
 
 def check(ranks, A, **options):
@@ -90,8 +89,9 @@ if comm.allreduce(error) < 1e-10 and comm.rank == 0:
 
 
 @pytest.mark.mpi
-def test_plain_mpiexec():
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    command = [mpiexec, "-n", "2", sys.executable, "-c", PROGRAM]
+def test_plain_mpiexec(monkeypatch):
+    for name, value in mpi_settings(2).items():
+        monkeypatch.setenv(name, value)
+    command = [*find_mpiexec(), "-n", "2", sys.executable, "-c", PROGRAM]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400, check=False)
     assert done.stdout.strip() == "solved", done.stderr

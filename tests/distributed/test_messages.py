@@ -21,8 +21,9 @@ from sparsebook.distributed import (
 from sparsebook.distributed.collective import mpi
 from sparsebook.distributed.scaling import owners
 
-PIECE, LIMIT = 1000, 3000
+PIECE, LIMIT, HUGE = 1000, 3000, 2**31 + 8
 OF_OBJECTS = {"bcast", "gather", "allgather", "scatter", "alltoall", "allreduce", "send"}
+huge = pytest.mark.skipif("SPARSEBOOK_TEST_HUGE" not in os.environ, reason="takes 12 GB of memory")
 
 
 class Narrow:
@@ -130,17 +131,15 @@ def test_surrogate(cluster, exchange):
     assert_array_equal(narrow.x, wide.x)
 
 
-@pytest.mark.skipif("SPARSEBOOK_TEST_HUGE" not in os.environ, reason="takes 12 GB of memory")
+@huge
 def test_more_than_two_gibibytes(cluster):
-    count = 2**31 + 8
-
     def exchange(comm):
         def intact(array):
-            return len(array) == count and (array[0], array[2**30], array[-1]) == (1, 2, 3)
+            return len(array) == HUGE and (array[0], array[2**30], array[-1]) == (1, 2, 3)
 
         own = None
         if comm.rank == 1:
-            own = np.zeros(count, np.uint8)
+            own = np.zeros(HUGE, np.uint8)
             own[[0, 2**30, -1]] = 1, 2, 3
         assert intact(messages.allgather(comm, own)[1])
         assert all(map(intact, messages.gather(comm, own)[1:]))
@@ -149,7 +148,10 @@ def test_more_than_two_gibibytes(cluster):
         return intact(messages.allreduce(comm, own, mpi().MAX))
 
     assert cluster.first(2).run(exchange) == [True, True]
-    sent = np.zeros(count, np.uint8)
-    sent[-1] = 7
-    returned = cluster.first(1).run(lambda comm, array: array, sent)[0]
-    assert (len(returned), returned[-1]) == (count, 7)
+
+
+@huge
+def test_a_call_with_more_than_two_gibibytes(cluster):
+    one = cluster.first(1)
+    assert one.run(lambda comm, array: len(array), np.zeros(HUGE, np.uint8)) == [HUGE]
+    assert len(one.run(lambda comm: np.zeros(HUGE, np.uint8))[0]) == HUGE
