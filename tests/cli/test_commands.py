@@ -56,6 +56,33 @@ def test_solve_for_columns_from_a_spreadsheet(run, folder):
     np.testing.assert_allclose(scipy.io.mmread("old.mtx"), expected, rtol=1e-12)
 
 
+def test_solve_takes_its_system_from_a_workspace(run):
+    model = {"K": sp.csc_array(A), "f": np.array([1.0, 2, 3]), "times": np.arange(5)}
+    scipy.io.savemat("beam.mat", {"A": 0.01, "model": model})
+    result = run("solve beam.mat --rhs beam.mat -o x.mtx")
+    assert (result["variable"], result["rhs_variable"]) == ("model.K", "model.f")
+    assert "took model.K" in result["warnings"][0]
+    np.testing.assert_allclose(A @ scipy.io.mmread("x.mtx").ravel(), [1, 2, 3])
+    assert run("info beam.mat --variable A")["rows"] == 1
+
+
+@pytest.mark.parametrize("command", ["info", "solve", "scale", "match"])
+def test_a_lone_triangle_is_pointed_out_until_it_is_mirrored(run, folder, command):
+    (folder / "K.txt").write_text("1 1 4\n2 1 1\n2 2 3\n")
+    result = run(f"{command} K.txt --format triplets")
+    assert (result["entries"], result["format"]) == (3, "triplets,1-based")
+    assert "only the lower triangle" in result["warnings"][0]
+    for option in ("--mirror", "--mirror-as hermitian"):
+        result = run(f"{command} {option} K.txt --format triplets")
+        assert (result["entries"], result["warnings"]) == (4, [])
+
+
+def test_an_index_is_no_right_hand_side(run, folder):
+    (folder / "b.txt").write_text("0\t1.5\n1\t2.5\n2\t3.5\n")
+    assert main(["solve", "A.mtx", "--rhs", "b.txt"]) == 1
+    assert run("solve A.mtx --rhs b.txt --rhs-format index")["right_hand_sides"] == 1
+
+
 def test_scale_writes_factors_that_give_its_matrix(run):
     assert run("scale A.mtx --method newton --norm 1 --tol 1e-9 -o S.mtx --row r.mtx --col c.mtx")[
         "converged"
@@ -119,6 +146,8 @@ def test_restore_sharpens(run, folder, blur):
         ("solve . -o old.mtx", 1, "Is a directory"),
         ("solve cut.mtx -o old.mtx", 1, "cut.mtx, line 4"),
         ("solve A.mtx --rhs b.txt -o old.mtx", 1, "b.txt has 2 rows, but the matrix has 3"),
+        ("solve A.mtx --rhs-format plain", 1, "need --rhs"),
+        ("info No/where --variable K", 1, "are for files"),
         ("solve A.mtx --rhs absent -o old.mtx", 1, "absent: No such file"),
         ("solve singular.mtx --rhs b.txt -o old.mtx", 1, "singular"),
         ("solve singular.mtx --method cholesky -o old.mtx", 1, "--method ldlt"),

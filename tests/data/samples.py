@@ -122,3 +122,21 @@ def matrix_market(stored, field, symmetry, layout, rng):
         words = [rng.choice([repr(part.item()), fortran(part, "D")]) for part in parts]
         lines.append(" ".join([str(i + 1), str(j + 1)] * (layout == "coordinate") + words))
     return "\n".join(lines) + "\n"
+
+
+def random_matrices(count, smallest=1, largest=12):
+    """Small matrices of any shape and density: of integers, of fractions, and complex."""
+    rng = np.random.default_rng(0)
+    for k in range(count):
+        shape = rng.integers(smallest, largest + 1, 2)[[0, k % 2]]
+        parts = rng.standard_normal((2, *shape)) * 10.0 ** rng.integers(-3, 4, shape)
+        values = [rng.integers(1, 6, shape), parts[0], parts[0] + 1j * parts[1]][k % 3]
+        is_stored = rng.random(shape) < rng.choice([0.2, 0.5, 1])
+        is_stored[rng.integers(shape[0]), rng.integers(shape[1])] = True
+        yield values * is_stored
+
+
+def written(write, *arguments, **options):
+    buffer = io.BytesIO()
+    write(buffer, *arguments, **options)
+    return buffer.getvalue()

@@ -14,19 +14,15 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from data.samples import DENSE, HARWELL_BOEING, MATRIX_MARKET, save, tar
+from data.samples import DENSE, HARWELL_BOEING, MATRIX_MARKET, save, tar, written
 
 import sparsebook as sb
 from sparsebook.data import limits
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*took")
+
 A = sp.csc_array(DENSE)
 OTHER = "%%MatrixMarket matrix array real general\n3 1\n1\n2\n3\n"
-
-
-def written(write, *arguments, **options):
-    buffer = io.BytesIO()
-    write(buffer, *arguments, **options)
-    return buffer.getvalue()
 
 
 def zipped(members):

@@ -17,12 +17,27 @@ _HOPELESS = 1e-8  # a backward error above this is a failure, and not just a war
 def add_commands(subparsers: Any) -> None:
     """Add the four commands, each of which starts from a matrix."""
     for add in (_add_solve, _add_scale, _add_match, _add_info):
-        add(subparsers).add_argument(
-            "file",
-            metavar="FILE",
-            help="a Matrix Market, Harwell-Boeing, Rutherford-Boeing, .mat, .npz or .tar.gz file, "
-            "compressed or not, or a SuiteSparse collection name such as HB/west0989",
-        )
+        _add_source(add(subparsers))
+
+
+def _add_source(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the matrix").add_argument
+    add(
+        "file",
+        metavar="FILE",
+        help="Matrix Market, Harwell-Boeing, MATLAB, Octave, NumPy, PETSc, Abaqus, triplets or "
+        "dense CSV, compressed or not; or a SuiteSparse collection name such as HB/west0989",
+    )
+    add("--variable", metavar="NAME", help="which array in FILE, such as K or model.K")
+    add(
+        "--format",
+        metavar="WORDS",
+        help="what a table leaves open, between commas: dense, triplets or abaqus; header or "
+        "no-header; index or no-index; 0-based or 1-based",
+    )
+    add("--mirror", action="store_true", help="FILE holds one triangle of a symmetric matrix")
+    kinds = ["symmetric", "hermitian", "skew-symmetric"]
+    add("--mirror-as", choices=kinds, help="the same for any symmetry")
 
 
 def _add_solve(subparsers: Any) -> argparse.ArgumentParser:
@@ -30,6 +45,8 @@ def _add_solve(subparsers: Any) -> argparse.ArgumentParser:
     parser = add_command(subparsers, solve, "solve A x = b", example)
     add = parser.add_argument
     add("--rhs", metavar="FILE", help="right-hand sides: plain text, CSV or a matrix format")
+    add("--rhs-variable", metavar="NAME", help="as --variable, for --rhs")
+    add("--rhs-format", metavar="WORDS", help="as --format, for --rhs")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark in --rhs: . or ,")
     add("-o", "--output", type=Path, metavar="FILE", help="write x as Matrix Market")
     methods = ["auto", "cholesky", "ldlt", "lu"]
@@ -85,8 +102,8 @@ def solve(arguments: argparse.Namespace) -> Fields:
     """Solve A x = b by a multifrontal factorization with iterative refinement. Without --rhs, b is
     A times a vector of ones, and the error against that known solution is reported."""
     write = _writer([arguments.output], [arguments.file, arguments.rhs])
-    A = _read(arguments.file)
-    b = _right_hand_side(A, arguments)
+    A, source = _read(arguments)
+    b, rhs_source = _right_hand_side(A, arguments)
     options = given(arguments, "ordering", "threads")
     if arguments.memory_limit is not None:
         options["memory_limit"] = _gigabytes(arguments.memory_limit)
@@ -96,8 +113,9 @@ def solve(arguments: argparse.Namespace) -> Fields:
     if not backward_error <= _HOPELESS:
         raise SingularMatrixError(f"no solution was found (backward error {backward_error:.1e})")
     write(x)
-    return _sizes(A, arguments) | {
+    return source | {
         "right_hand_sides": 1 if b.ndim == 1 else b.shape[1],
+        **rhs_source,
         "factorization": factor.kind,
         "reason": factor.reason or None,
         "ordering": factor.analysis.ordering,
@@ -114,12 +132,12 @@ def scale(arguments: argparse.Namespace) -> Fields:
     """Find positive factors such that diag(row) A diag(col) is well scaled. Files are written as
     Matrix Market."""
     write = _writer([arguments.output, arguments.row, arguments.col], [arguments.file])
-    A = _read(arguments.file)
+    A, source = _read(arguments)
     with stage("scaling"):
         s = sb.scale(A, **given(arguments, "method", "norm", "tol", "max_iter"))
         scaled = s.apply(A)
     write(scaled, s.row, s.col)
-    return _sizes(A, arguments) | {
+    return source | {
         "method": s.method,
         "iterations": s.iterations,
         "converged": s.converged,
@@ -135,12 +153,12 @@ def match(arguments: argparse.Namespace) -> Fields:
     """Find a maximum matching of rows to columns that is best for an objective, and the
     permutation that puts it on the diagonal. Files are written as Matrix Market."""
     write = _writer([arguments.output, arguments.matching], [arguments.file])
-    A = _read(arguments.file)
+    A, source = _read(arguments)
     with stage("matching"):
         m = sb.match(A, **given(arguments, "objective", "method"))
     permuted = A[m.permutation][:, m.col_permutation]
     write(permuted, m.row_of_col + 1)
-    return _sizes(A, arguments) | {
+    return source | {
         "objective": m.objective,
         "method": m.method,
         "exact": m.exact,
@@ -153,35 +171,45 @@ def match(arguments: argparse.Namespace) -> Fields:
 
 def info(arguments: argparse.Namespace) -> Fields:
     """Print the size, symmetry, structural rank and range of magnitudes of a matrix."""
+    from sparsebook.data.formats.symmetry import lone_triangle
     from sparsebook.data.summary import summarize
 
-    A = _read(arguments.file)
+    A, source = _read(arguments)
     with stage("examining"):
         is_square = A.shape[0] == A.shape[1]
         return {
-            "matrix": arguments.file,
+            **source,
             **summarize(A),
+            "triangle": lone_triangle(A),
             "structural_symmetry": sb.structural_symmetry(A) if is_square else None,
             "structural_rank": sb.match(A, "cardinality").size,
         }
 
 
-def _read(source: str) -> Any:
-    from sparsebook.data.sources import open_matrix
+def _read(arguments: argparse.Namespace) -> tuple[Any, Fields]:
+    """The matrix, and the fields that say what was read."""
+    from sparsebook.data.sources import find_source
 
-    with stage(f"reading {source}"):
-        return open_matrix(source)
+    mirror = arguments.mirror_as or arguments.mirror
+    with stage(f"reading {arguments.file}"):
+        A, format, variable = find_source(
+            arguments.file, arguments.variable, arguments.format, mirror
+        )
+    source = {"matrix": arguments.file, "format": format, "variable": variable}
+    return A, source | {"rows": A.shape[0], "columns": A.shape[1], "entries": A.nnz}
 
 
-def _right_hand_side(A: Any, arguments: argparse.Namespace) -> Any:
+def _right_hand_side(A: Any, arguments: argparse.Namespace) -> tuple[Any, Fields]:
+    from sparsebook.data.reading import find_vector
+
+    options = arguments.rhs_variable, arguments.rhs_format
     if arguments.rhs is None:
-        return A.sum(axis=1)
-    b = sb.read_vector(arguments.rhs, decimal=arguments.decimal)
-    if A.shape[0] == 1 and b.ndim == 1 and len(b) > 1:
-        b = b[None]
-    if len(b) != A.shape[0]:
-        raise InputError(f"{arguments.rhs} has {len(b)} rows, but the matrix has {A.shape[0]}")
-    return b
+        if any(options):
+            raise InputError("--rhs-variable and --rhs-format need --rhs FILE")
+        return A.sum(axis=1), {"rhs_format": None, "rhs_variable": None}
+    with stage(f"reading {arguments.rhs}"):
+        b, found = find_vector(arguments.rhs, arguments.decimal, *options, A.shape[0])
+    return b, {"rhs_format": found.format, "rhs_variable": found.variable}
 
 
 def _gigabytes(amount: float) -> int:
@@ -219,10 +247,6 @@ def _writer(outputs: list[Path | None], inputs: list[str | None]) -> Callable[..
                     sb.write_matrix(stack.enter_context(replacing(output)), content)
 
     return write
-
-
-def _sizes(A: Any, arguments: argparse.Namespace) -> Fields:
-    return {"matrix": arguments.file, "rows": A.shape[0], "columns": A.shape[1], "entries": A.nnz}
 
 
 def _range(values: Any) -> tuple[float, float] | None:

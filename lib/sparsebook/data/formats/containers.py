@@ -12,6 +12,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from sparsebook.core.errors import InputError, LimitError
+from sparsebook.data.formats.foreign import refuse_document
 from sparsebook.data.limits import require_memory
 
 MAX_FILE_BYTES = 2**35
@@ -127,6 +128,7 @@ def _from_zip(stream: Any, label: str, tag: str) -> tuple[bytes, str] | None:
     with zipfile.ZipFile(stream) as archive:
         members = [member for member in archive.infolist() if not member.filename.endswith("/")]
         names = [member.filename for member in members]
+        refuse_document(names, label)
         if any(member.flag_bits & 1 for member in members):
             raise InputError(f"{label}: the archive is encrypted; unpack it first")
         if names and all(name.endswith(".npy") for name in names):

@@ -1,18 +1,26 @@
-"""Matrix Market files: coordinate and array, with every field and symmetry."""
+"""Matrix Market files: coordinate and array, with every field and symmetry.
+
+Lis extends the format. Two more numbers on the line of sizes say whether b and x follow the matrix,
+as lines of index and value, and a vector's line of sizes has its length alone.
+"""
 
 import io
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
+from sparsebook.core.errors import InputError
 from sparsebook.data.formats.symmetry import MIRRORS, check_sizes, expand
 from sparsebook.data.formats.text import Numbers, line_error, quoted, read_numbers
 
 _BANNER = re.compile(rb"^[ \t]*%+[ \t]*matrix ?market[ \t]+(?:matrix|vector)\b", re.I | re.M)
+_BROKEN_BANNER = re.compile(
+    rb"%matrixmarket.*|matrix\s+(coordinate|array)\s+(real|complex|integer|pattern).*", re.I
+)
 _FIELDS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _BANNER_WORDS = {
     "layout": ("coordinate", "array"),
@@ -28,6 +36,7 @@ class _Header:
     index_width: int  # numbers on a line that place an entry; none in an array
     value_width: int
     symmetry: str
+    vectors: tuple[int, ...]  # whether Lis's b and x follow
 
 
 def is_matrix_market(text: bytes) -> bool:
@@ -35,11 +44,43 @@ def is_matrix_market(text: bytes) -> bool:
     return _BANNER.search(text, 0, 4096) is not None
 
 
-def read_matrix_market(text: bytes, label: str) -> sp.csc_array:
-    """The matrix in normalized ``text``. A vector is one column."""
+def refuse_broken_banner(text: bytes, label: str) -> None:
+    """What is under it would pass for a table, without the symmetry that it may have declared."""
+    if found := _BROKEN_BANNER.search(text, 0, 4096):
+        cause = (
+            f"{quoted(found[0])} is neither a comment nor a whole banner, such as "
+            "'%%MatrixMarket matrix coordinate real general'"
+        )
+        raise line_error(label, text.count(b"\n", 0, found.start()) + 1, cause)
+
+
+def read_matrix_market(text: bytes, label: str, *, right_hand_side: bool) -> sp.csc_array:
+    """The matrix in normalized ``text``, or Lis's b after it. A vector is one column."""
     stream = io.BytesIO(text)
     header, line = _read_header(stream, label)
     numbers = read_numbers(stream.read(), label, line + 1)
+    if not any(header.vectors):
+        return _assemble(numbers, header)
+    m = header.shape[0]
+    numbers, rest = _split(numbers, header.entries)
+    A = _assemble(numbers, header)
+    vector = replace(header, shape=(m, 1), entries=m, index_width=1, symmetry="general")
+    b = _assemble(_split(rest, m)[0] if all(header.vectors) else rest, vector)
+    if right_hand_side and not header.vectors[0]:
+        raise InputError(f"{label}: the file has a matrix but no right-hand side")
+    return b if right_hand_side else A
+
+
+def _split(numbers: Numbers, count: int) -> tuple[Numbers, Numbers]:
+    """The first ``count`` lines that have numbers, and the others."""
+    end = int(np.searchsorted(np.cumsum(numbers.widths > 0), count, side="right"))
+    k = int(numbers.widths[:end].sum())
+    first = replace(numbers, values=numbers.values[:k], widths=numbers.widths[:end])
+    line = numbers.first_line + end
+    return first, Numbers(numbers.values[k:], numbers.widths[end:], numbers.label, line)
+
+
+def _assemble(numbers: Numbers, header: _Header) -> sp.csc_array:
     table = _entries(numbers, header)
     width = table.shape[1]
     values = None
@@ -92,6 +133,11 @@ def _read_sizes(
     layout, field, symmetry = banner
     dimensions, is_sparse = 1 if is_vector else 2, layout == "coordinate"
     names = ["rows", "columns"][:dimensions] + ["entries"] * is_sparse
+    vectors: tuple[int, ...] = ()
+    if len(names) == 3 and len(words) == 5 and set(words[3:]) <= {b"0", b"1"}:
+        words, vectors = words[:3], tuple(map(int, words[3:]))
+    elif is_vector and is_sparse and len(words) == 1:
+        words = 2 * words
     if len(words) != len(names) or not all(re.fullmatch(rb"\+?\d{1,30}", word) for word in words):
         cause = f"expected the numbers of {', '.join(names)}, found {quoted(b' '.join(words))}"
         raise line_error(label, line, cause)
@@ -104,7 +150,7 @@ def _read_sizes(
     else:
         entries = math.comb(n + (symmetry != "skew-symmetric"), 2)
     check_sizes((m, n), entries, symmetry, label, line)
-    return _Header((m, n), entries, dimensions * is_sparse, _FIELDS[field], symmetry)
+    return _Header((m, n), entries, dimensions * is_sparse, _FIELDS[field], symmetry, vectors)
 
 
 def _entries(numbers: Numbers, header: _Header) -> Array:

@@ -67,3 +67,32 @@ def expand(
             return A
     all_rows, all_cols = np.concatenate([rows, cols[off]]), np.concatenate([cols, rows[off]])
     return assemble(shape, all_rows, all_cols, np.concatenate([values, mirror(values[off])]))
+
+
+def lone_triangle(A: sp.csc_array) -> str | None:
+    """Lower or upper, if a square matrix has nonzeros off the diagonal on one side only."""
+    below = A.indices - np.repeat(np.arange(A.shape[1], dtype=np.int32), np.diff(A.indptr))
+    below = below[A.data != 0]
+    has_lower, has_upper = (below > 0).any(), (below < 0).any()
+    if A.shape[0] != A.shape[1] or has_lower == has_upper:
+        return None
+    return "lower" if has_lower else "upper"
+
+
+def mirrored(A: sp.csc_array, symmetry: str, label: str) -> sp.csc_array:
+    """The whole matrix from one triangle. One that is whole already stays as it is."""
+    (m, n), mirror = A.shape, MIRRORS[symmetry]
+    if m != n:
+        raise InputError(f"{label}: only a square matrix can be mirrored, not one of {m} x {n}")
+    require_room(A.shape, 2 * A.nnz, f"{label}: the mirrored matrix")
+    side = lone_triangle(A)
+    if side is None and (sp.triu(A, 1) != sp.triu(_image(A, mirror), 1)).nnz:
+        raise InputError(f"{label}: both triangles have entries, and the matrix is not {symmetry}")
+    half = (sp.triu if side == "upper" else sp.tril)(A, format="coo")
+    return expand(
+        A.shape, half.row, half.col, half.data, symmetry, lambda _, c: InputError(f"{label}: {c}")
+    )
+
+
+def _image(A: sp.csc_array, mirror: Callable[[Array], Array]) -> sp.csr_array:
+    return sp.csr_array((mirror(A.data), A.indices, A.indptr), shape=A.shape)

@@ -1,128 +1,176 @@
-"""Columns of numbers as plain text or CSV, as spreadsheets, pandas, R and editors save them."""
+"""Rows of numbers as plain text or CSV, as spreadsheets, pandas, R and editors save them.
 
-import csv
+This leaves out what is certainly not data: titles, headings in words, and an index that the text
+marks as one. What only the numbers can tell is left to ``readings``.
+"""
+
+import itertools
 import re
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.data.formats.text import line_error, read_numbers
+from sparsebook.data.formats import cells
+from sparsebook.data.formats.request import Request
+from sparsebook.data.formats.text import Numbers, line_error, read_numbers
 
+_MISSING = r"[+-]?(?:nan|inf|infinity|na|n/a|null)\b|#[A-Z/0]+[!?A]"
 _VALUE = re.compile(
-    r"""[\s"']*([+-]?[.,]?\d|[+-]?(nan|inf|infinity|na|n/a|null)\b|#[A-Z/0]+[!?A])""", re.I
+    rf"""[\s"']*+(?:[+-]?[.,]?\d|{_MISSING}|\([^()]*+(?<=j)\)|{cells.PAIR.pattern})""", re.I
 )
-_COMMENT = re.compile(r"\s*(%|#(?![A-Z/0]+[!?]|N/A))")  # #DIV/0! is a spreadsheet's failed value
-_SPOILT_VALUE = re.compile(r"\d\.\d|^\W*\d[\W\d]*$")
-_CELL = re.compile(r'"[^"]*"|[^\s,;"]+')
-_ONE_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eEdD][+-]?\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
-_CHOOSE = "say which the decimal mark is, with decimal='.' or ',' (--decimal in the command)"
+_LABEL = rf"""[ "']*+(?:(?!{_MISSING}|true\b|false\b)[^\W\d]|\d{{4}}-\d\d-\d\d)"""
+_UNLABELLED = re.compile(rf"^(?!{_LABEL})[^\w\n]*+\w", re.I | re.M)
+_COMMENT = re.compile(r"^[ \t]*+(%|#(?![A-Z/0]+[!?]|N/A)).*", re.M)  # #DIV/0! is a failed value
+_SPOILT_VALUE = re.compile(r"\d\.\d|^\W*+\d[\W\d]*+$")
+_LINE = re.compile(r"^[^\S\n]*+\S.*", re.M)
+_CELL = re.compile(r'"[^"]*+"|[^\s,;"]++')
+_WHOLE = re.compile(r"[+-]?\d+")
+_SIZES = re.compile(r"\s*+\d++( ++-?\d++){2,3} *+$", re.M)
+_SAMPLE = 100  # rows whose spelling is looked at
 
 
-def read_table(text: bytes, label: str, decimal: str | None) -> Array:
-    """The numbers under any titles, as a two-dimensional array.
+@dataclass(frozen=True)
+class Table:
+    """Rows of equal length, with what the text says about them."""
 
-    A first column with no heading beside one that has a heading is an index, and is left out.
-    """
-    lines = ["" if _COMMENT.match(line) else line for line in text.decode().split("\n")]
-    if '""' in lines:  # how pandas writes a missing value in a single column
-        raise line_error(label, lines.index('""') + 1, "a value is missing")
-    has_index = _remove_headings(lines, label)
-    body = "\n".join(lines)
-    if any(mark in body for mark in ',;"') or has_index or re.search(r"(?m)^\t|\t *\t", body):
-        rows = _split(lines, _delimiter(lines, body, label, decimal), label)
-        rows = _filled([row[has_index:] for row in rows], label)
-        body = "\n".join(map(" ".join, rows))
-        if "," in body or decimal == ",":
-            body = _resolve_commas(rows, body, label, decimal)
-    elif decimal == ",":
-        _refuse_points(body, label)
-    numbers = read_numbers(body.encode(), label)
-    if numbers.values.size == 0:
-        raise InputError(f"{label}: the file holds no numbers")
-    width = int(numbers.widths[numbers.widths > 0][0])
-    return numbers.rows(width, f"{width} on each line, as on the first")
+    values: Array
+    lines: Array  # of each row in the file
+    bare: Array  # for the first rows: which cells are digits alone, with no point or exponent
+    label: str
+    names: tuple[str, ...] = ()  # the heading in words
+    lead: tuple[int, ...] = ()  # a first line of integers that is not one of the rows
+    has_apart_lead: bool = True  # whether it differs from the rows in length, and so is no data
+    had_index: bool = False  # which the text marked, and which is gone
+    expects_index: bool = False
+    first_index: complex | None = None  # of an index that the numbers showed, and which is gone
+
+    def part(self, rows: int = 0, columns: int = 0) -> "Table":
+        """The table without its first rows and columns."""
+        return replace(
+            self,
+            values=self.values[rows:, columns:],
+            lines=self.lines[rows:],
+            bare=self.bare[rows:, columns:],
+            names=self.names[columns - self.values.shape[1] :] if columns else self.names,
+            first_index=self.values[0, 0] if columns else None,
+        )
+
+    def error(self, row: int, cause: str) -> InputError:
+        """The error for a fault in one row."""
+        return line_error(self.label, int(self.lines[row]), cause)
 
 
-def _remove_headings(lines: list[str], label: str) -> bool:
-    """Blank out the lines above the numbers. Returns whether the first column is an index."""
-    last = 0, ""
-    for k, line in enumerate(lines):
-        if re.match(r'(""|)[,;]"?(0"?($|[,;]"?1\b)|[^\W\d])', line.strip()):
-            lines[k] = ""
-            return True
-        if any(_VALUE.match(cell) for cell in re.split(r"[,;\t]", line, maxsplit=1)):
+def read_table(text: bytes, label: str, request: Request) -> Table:
+    """The numbers under any titles in normalized ``text``."""
+    body = text.decode()
+    if "#" in body or "%" in body:
+        body = _COMMENT.sub("", body)
+    if (gap := f"\n{body}\n".find('\n""\n')) >= 0:  # pandas's missing value in a single column
+        raise line_error(label, body.count("\n", 0, gap) + 1, "a value is missing")
+    heading, body, is_labelled = _part_heading(body, label)
+    body, is_complex = cells.joined_complex(body)
+    delimiter = cells.find_delimiter(body, heading, label, request)
+    names = _names(heading, delimiter)
+    has_index = request.allows("index") and (is_labelled or _marks_index(names, body, delimiter))
+    if has_index:
+        cell = r"\S++" if delimiter == " " else f"[^{delimiter}\n]*+"
+        body = re.sub(rf'(?m)^ *+(?:"[^"\n]*+" *?|{cell})(?:{delimiter}|$)', "", body)
+    elif sizes := _SIZES.match(body):  # they may be between blanks, whatever the rows are
+        start = sizes.end() - len(sizes[0].lstrip())
+        body = body[:start] + delimiter.join(sizes[0].split()) + body[sizes.end() :]
+    body = cells.between_blanks(body, delimiter, label, request)
+    table = _tabulate(body, is_complex, label)
+    names = names[-table.values.shape[1] :] if has_index else names
+    had_index = has_index and all(names[:1])  # under a second empty heading there is more of it
+    return replace(table, names=tuple(filter(None, names)), had_index=had_index)
+
+
+def _part_heading(text: str, label: str) -> tuple[str, str, bool]:
+    """The last line above the numbers, the text with those lines empty, and whether every row
+    starts with a label in words."""
+    first, heading = _LINE.search(text), None
+    is_labelled = first is not None and not _UNLABELLED.search(text, first.end())
+    is_labelled &= len(list(itertools.islice(_LINE.finditer(text), 2))) == 2
+    lines = itertools.chain(_LINE.finditer(text), [None])
+    for line, following in itertools.pairwise(lines):
+        assert line is not None
+        if following and _numbers_its_columns(line[0], following[0], is_labelled):
+            heading, line = line, following
             break
-        last, lines[k] = (k + 1, line) if line.strip() else last, ""
-    if _SPOILT_VALUE.search(last[1]):
-        cause = f"{last[1][:60]!r} is not a number; if it is a heading, put '# ' before it"
-        raise line_error(label, last[0], cause)
-    return _has_row_names(last[1], next(filter(str.strip, lines), ""))
+        starts = re.split(r"[,;\t]", line[0], maxsplit=1)
+        if is_labelled and len(starts) == 1:
+            starts = _CELL.findall(line[0])[:2]
+        if any(_VALUE.match(cell) for cell in starts):
+            if heading and _SPOILT_VALUE.search(heading[0]):
+                cause = (
+                    f"{heading[0][:60]!r} is not a number; if it is a heading, put '# ' before it"
+                )
+                raise line_error(label, text.count("\n", 0, heading.start()) + 1, cause)
+            break
+        heading = line
+    else:
+        raise InputError(f"{label}: the file holds no numbers, and is in no format that is read")
+    body = "\n" * text.count("\n", 0, line.start()) + text[line.start() :]
+    return (
+        heading[0] if heading else "",
+        body,
+        is_labelled and bool(re.match(_LABEL, line[0], re.I)),
+    )
 
 
-def _has_row_names(heading: str, first: str) -> bool:
-    """R's ``write.table`` quotes its row names, and leaves out the heading of their column."""
-    names, cells = (_CELL.findall(line) for line in (heading, first))
-    quoted = [cell.startswith('"') for cell in cells]
-    return len(names) == len(cells) - 1 > 0 and quoted[0] and not any(quoted[1:])
+def _numbers_its_columns(line: str, following: str, is_labelled: bool) -> bool:
+    """Whether a line is a heading such as ``,0,1`` or ``node,0``, above rows with an index."""
+    corner, *names = (cell.strip(' "') for cell in re.split(r"[,;\t]", line))
+    if is_labelled and not names:
+        corner, names = "", line.split()
+    if not names or not all(map(_WHOLE.fullmatch, names)) or re.match(r" *[,;\t]", following):
+        return False
+    counts = names == [str(j) for j in range(len(names))]
+    if corner:
+        return counts and not is_labelled and not _VALUE.match(corner)
+    return counts or bool(re.match(r' *"?[01]"?[,;\t]', following))
 
 
-def _delimiter(lines: list[str], body: str, label: str, decimal: str | None) -> str:
-    if ";" in body:
-        return ";"
-    if "\t" in body and not re.search(r",[ \t]", body):
-        return "\t"
-    if "," not in body or (decimal == "," and '"' not in body):
-        return " "
-    filled = [(k, line.strip()) for k, line in enumerate(lines, 1) if line.strip()]
-    if decimal is None and all(_ONE_NUMBER.fullmatch(line) for _, line in filled):
-        k, line = next((k, line) for k, line in filled if "," in line)
-        raise line_error(label, k, f"{line[:60]!r} may be one number or two; {_CHOOSE}")
-    return ","
+def _names(heading: str, delimiter: str) -> list[str]:
+    is_parted = delimiter != " " and delimiter in heading
+    heading = re.sub('"[^"]*+"', lambda name: name[0].replace(delimiter, "_"), heading)
+    names = heading.split(delimiter) if is_parted else _CELL.findall(heading)
+    return [name.strip(' \t"').lower() for name in names]
 
 
-def _split(lines: list[str], delimiter: str, label: str) -> list[list[str]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
-    rows = []
-    try:
-        for row in reader:
-            rows.append([cell.strip() for cell in row])
-            if reader.line_num != len(rows):
-                raise line_error(label, len(rows), "a quotation mark is not closed")
-    except csv.Error as error:
-        raise line_error(label, reader.line_num, f"not valid CSV ({error})") from None
-    return rows
+def _marks_index(names: list[str], body: str, delimiter: str) -> bool:
+    """pandas leaves the index's heading empty. R leaves it out, and quotes the row names alone."""
+    first = line[0] if (line := _LINE.search(body)) else ""
+    if len(names) > 1 and not names[0]:
+        row = _names(first, delimiter)
+        return any(names) and bool(row[0]) and len(row) == len(names)
+    quoted = [cell.startswith('"') for cell in _CELL.findall(first)]
+    if len(quoted) < 2 or not quoted[0] or any(quoted[1:]):
+        return False
+    return len(names) == len(quoted) - 1 or bool(re.match(r'\s*+"1"[^"]*+"2"', body))
 
 
-def _filled(rows: list[list[str]], label: str) -> list[list[str]]:
-    """The rows without empty rows and columns. Every other cell must hold one word."""
-    used = sorted({j for row in rows for j, cell in enumerate(row) if cell})
-    rows = [[row[j] if j < len(row) else "" for j in used] if any(row) else [] for row in rows]
-    for k, row in enumerate(rows, 1):
-        for j, cell in zip(used, row, strict=False):
-            if not cell:
-                raise line_error(label, k, f"column {j + 1} is empty")
-            if len(cell.split()) > 1 or cell[0] in "%#":
-                raise line_error(label, k, f"{cell[:60]!r} is not a finite number")
-    return rows
-
-
-def _resolve_commas(rows: list[list[str]], body: str, label: str, decimal: str | None) -> str:
-    """A comma inside a cell is a decimal mark, unless it may separate thousands."""
-    cells = [(k, cell) for k, row in enumerate(rows, 1) for cell in row if "," in cell]
-    may_group = all(_THOUSANDS.fullmatch(cell) for _, cell in cells)
-    if decimal is None and may_group and any("." in cell for _, cell in cells):
-        decimal = "."
-    if decimal is None and may_group:
-        k, cell = cells[0]
-        raise line_error(label, k, f"the comma in {cell!r} may mark thousands; {_CHOOSE}")
-    if decimal == ".":
-        return body.replace(",", "") if may_group else body
-    _refuse_points(body, label)
-    return body.replace(",", ".")
-
-
-def _refuse_points(body: str, label: str) -> None:
-    """Beside decimal commas, a point may separate thousands."""
-    if "." in body:
-        k = body.count("\n", 0, body.index(".")) + 1
-        raise line_error(label, k, "a point, in a file with decimal commas; use one mark only")
+def _tabulate(body: str, is_complex: bool, label: str) -> Table:
+    words = [
+        re.split("[%#]", line[0])[0].split()
+        for line in itertools.islice(_LINE.finditer(body), _SAMPLE)
+    ]
+    numbers = read_numbers((cells.parted_complex(body) if is_complex else body).encode(), label)
+    if is_complex:
+        numbers = replace(numbers, values=numbers.values.view(complex), widths=numbers.widths // 2)
+    lines = np.flatnonzero(numbers.widths)
+    if len(lines) == 0:
+        raise InputError(f"{label}: the file holds no numbers")
+    lead: tuple[int, ...] = ()
+    widths = numbers.widths[lines[:3]].tolist()
+    if len(widths) > 1 and widths[0] not in widths[1:] and all(map(_WHOLE.fullmatch, words[0])):
+        lead = tuple(int(value.real) for value in numbers.values[: widths[0]])
+        rest = numbers.widths[lines[0] + 1 :]
+        numbers = Numbers(numbers.values[widths[0] :], rest, label, int(lines[0]) + 2)
+        lines, words = lines[1:], words[1:]
+    width = len(words[0])
+    values = numbers.rows(width, f"{width} on each line, as on line {lines[0] + 1}")
+    bare = np.array([[word.lstrip("+-").isdigit() for word in row] for row in words if row])
+    return Table(values, lines + 1, bare, label, lead=lead)

@@ -16,6 +16,7 @@ import scipy.io
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
 from sparsebook.core.jit import inner, kernel
+from sparsebook.data.limits import require_memory
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -27,6 +28,7 @@ _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\u2212": "-", "\xa0": " ", "\u202f":
 _NEWLINE, _SPACE, _TAB, _PERCENT, _HASH = b"\n \t%#"
 _PLUS, _MINUS, _POINT, _ZERO, _NINE, _D, _E, _A, _Z = b"+-.09deAZ"
 _LOWER_CASE = 32
+_BYTES_PER_NUMBER = 16
 _SCIENTIFIC = re.compile(rb"[+-]?\d?\.\d+[eEdD]?[+-]\d\d+")
 
 
@@ -60,12 +62,14 @@ def normalized(data: bytes, label: str) -> bytes:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 by a byte-order mark, or UTF-16 by a zero in every other byte."""
+    """UTF-16 or UTF-32 by a byte-order mark, or UTF-16 by zeros in the high bytes alone."""
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    if len(data) > 3 and (data[0] == data[2] == 0) != (data[1] == data[3] == 0):
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    even, odd = data[:256:2], data[1:256:2]
+    for encoding, low, high in (("utf-16-le", even, odd), ("utf-16-be", odd, even)):
+        if len(data) > 3 and 0 not in low and 2 * high.count(0) > len(high):
+            return encoding
     return None
 
 
@@ -126,6 +130,7 @@ def read_numbers(text: bytes, label: str, first_line: int = 1) -> Numbers:
         raise line_error(label, line, f"{quoted(word)} is not a finite number{hint}")
     values = np.empty(0)
     if count := int(widths.sum()):
+        require_memory(_BYTES_PER_NUMBER * count, f"reading the {count} numbers of {label}")
         header = f"%%MatrixMarket matrix array real general\n{count} 1\n".encode()
         stream = io.BytesIO(header + out[:length].data)
         del out
