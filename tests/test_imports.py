@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 LAYERS = [
-    *("core", "data", "matching", "scaling", "ordering", "multifrontal", "solvers"),
-    *("iterative", "feasibility", "imaging", "partition", "distributed", "report", "studies"),
-    "cli",
+    *("core", "data", "matching", "scaling", "ordering", "multifrontal", "simplicial"),
+    *("solvers", "iterative", "feasibility", "imaging", "partition", "distributed", "report"),
+    *("studies", "cli"),
 ]
 LOWEST_USER = {
     **dict.fromkeys(["mpi4py", "ipyparallel"], "distributed"),

@@ -20,7 +20,7 @@ _PUBLIC = {
         "SingularMatrixError",
     ],
     "data": ["gallery", "load", "read_matrix", "read_vector", "write_matrix"],
-    "matching": ["Matching", "match"],
+    "matching": ["DulmageMendelsohn", "Matching", "dulmage_mendelsohn", "match"],
     "scaling": ["Scaling", "equalize", "scale"],
     "ordering": ["order"],
     "solvers": [

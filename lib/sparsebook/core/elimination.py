@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import scipy.sparse as sp
 
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.errors import NotPositiveDefiniteError, SingularMatrixError
 
 
 class Pivoting(NamedTuple):
@@ -66,3 +67,19 @@ class Elimination(NamedTuple):
     delayed: int = 0
     perturbed: int = 0
     threads: int = 1
+
+
+def not_definite(index: int) -> NotPositiveDefiniteError:
+    """The error for a Cholesky pivot that failed, in the user's numbering."""
+    return NotPositiveDefiniteError(
+        f"A is not positive definite: the pivot of row {index} is not positive; "
+        "ldlt factors symmetric matrices that are indefinite or singular",
+        index,
+    )
+
+
+def no_pivot(column: int) -> SingularMatrixError:
+    """The error for an LU column that has nothing left, in the user's numbering."""
+    return SingularMatrixError(
+        f"A is singular, or its elimination overflows: column {column} has no pivot"
+    )

@@ -34,8 +34,8 @@ def solve_by_blocks(A: Csc, solver: Solver, join: Join) -> tuple[Solution, Cover
     pairs = Pairs.empty(A.shape)
     maximum_matching(A, pairs)
     cover = row_cover, col_cover = konig_cover(A, pairs)
-    wide = _solve_wide(_block(A, row_cover, ~col_cover), solver)
-    tall = solver(_block(A, ~row_cover, col_cover))
+    wide = _solve_wide(submatrix(A, row_cover, ~col_cover), solver)
+    tall = solver(submatrix(A, ~row_cover, col_cover))
     assert wide and tall  # noqa: PT018
     dtype = tall.row_dual.dtype
     whole = Solution(np.empty(n, np.int32), np.empty(m, dtype), np.empty(n, dtype))
@@ -79,7 +79,7 @@ def _solve_wide(A: Csc, solver: Solver) -> Solution | None:
     return solution.transpose() if solution else None
 
 
-def _block(A: Csc, rows: Array, columns: Array) -> Csc:
+def submatrix(A: Csc, rows: Array, columns: Array) -> Csc:
     """The submatrix that two masks select."""
     keep = rows[A.idx] & np.repeat(columns, np.diff(A.ptr))
     kept_before = np.concatenate(([0], np.cumsum(keep)))

@@ -6,15 +6,17 @@ from contextlib import contextmanager
 
 import numba
 
+from sparsebook.core.machine import core_count
+
 _TURN = threading.Lock()  # numba's fallback threading layer aborts on concurrent launches
 
 
 @contextmanager
 def numba_threads(count: int) -> Iterator[None]:
-    """Use ``count`` threads, or all that numba has if those are fewer."""
+    """Use ``count`` threads, or fewer if the process or numba has no more."""
     with _TURN:
         before = numba.get_num_threads()
-        numba.set_num_threads(min(count, numba.config.NUMBA_NUM_THREADS))
+        numba.set_num_threads(min(count, core_count(), numba.config.NUMBA_NUM_THREADS))
         try:
             yield
         finally:

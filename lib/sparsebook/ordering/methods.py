@@ -9,7 +9,7 @@ from sparsebook.core.checks import as_choice, as_matrix, as_permutation
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
 from sparsebook.ordering.graph import Graph, adjacency, compress, expand, is_full_envelope, quotient
-from sparsebook.ordering.metis import metis
+from sparsebook.ordering.metis import has_metis, metis
 from sparsebook.ordering.minimum_degree import minimum_degree
 from sparsebook.ordering.multilevel import quick_dissection
 from sparsebook.ordering.pairs import pivot_pairs
@@ -33,6 +33,10 @@ class Ordering:
     tree: EliminationTree
     method: str
     reason: str
+
+    @property
+    def permutation(self) -> Array:
+        return expand(self.tree.vertices, self.group)
 
 
 def order(A: MatrixLike, method: Any = "auto", *, matching: Any = None) -> Array:
@@ -71,8 +75,7 @@ def order(A: MatrixLike, method: Any = "auto", *, matching: Any = None) -> Array
     >>> int(sb.order(arrow, "amd")[0]) != 0
     True
     """
-    ordering = find_ordering(as_matrix(A, square=True), method, matching, "method")
-    return expand(ordering.tree.vertices, ordering.group)
+    return find_ordering(as_matrix(A, square=True), method, matching, "method").permutation
 
 
 def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
@@ -124,7 +127,7 @@ def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
         return trees["amf"], "amf", "nested dissection would not repay its time"
     pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
     trees["dissection"] = quick_dissection(graph, pieces)
-    if min(flops, trees["dissection"].flops) > _REPAYS_METIS * size:
+    if min(flops, trees["dissection"].flops) > _REPAYS_METIS * size and has_metis():
         trees["metis"] = metis(graph)
     best = min(trees, key=lambda method: trees[method].flops)
     listed = ", ".join(f"{method} {tree.flops:.1e}" for method, tree in trees.items())

@@ -63,7 +63,7 @@ def _search(
     n, edges, top = graph.n, len(graph.idx), int(weight.sum())
     room = edges + edges // 4 + n + 1
     if max(room, n + top + 2) >= 2**31:
-        raise LimitError(f"{edges} entries are too many for minimum degree; use ordering='metis'")
+        raise LimitError(f"{edges} entries are too many for minimum degree; use 'dissection'")
     node, pool = np.zeros((n + 1, 8), np.int32), np.empty(room, np.int32)
     pool[:edges] = graph.idx
     if held is not None:
