@@ -5,7 +5,6 @@ import functools
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -14,23 +13,34 @@ def in_threads(work: Callable[[int], None], threads: int) -> None:
     """``work(0)`` here and the rest in threads of their own, whose errors are raised here.
 
     The helpers keep off this thread's core. Linux may start a thread beside its parent, and in a
-    virtual machine leave it there for a tenth of a second while other cores are idle.
+    virtual machine leave it there for a tenth of a second while other cores are idle. Where a
+    job's limits allow no more threads, their work is done here, after ``work(0)``.
     """
     if threads == 1:
         return work(0)
-    cores = _other_cores()
+    cores, errors = _other_cores(), list[BaseException]()
 
     def help_out(thread: int) -> None:
         if len(cores) >= threads - 1:
             with suppress(OSError):
                 os.sched_setaffinity(0, cores)  # of the calling thread alone
-        work(thread)
+        try:
+            work(thread)
+        except BaseException as error:
+            errors.append(error)
 
-    with ThreadPoolExecutor(threads - 1) as pool:
-        helpers = [pool.submit(help_out, thread) for thread in range(1, threads)]
-        work(0)
-        for helper in helpers:
-            helper.result()
+    with ExitStack() as helpers:
+        started = 1
+        with suppress(RuntimeError):
+            while started < threads:
+                helper = threading.Thread(target=help_out, args=[started])
+                helper.start()
+                helpers.callback(helper.join)
+                started += 1
+        for thread in (0, *range(started, threads)):
+            work(thread)
+    if errors:
+        raise errors[0]
 
 
 def _other_cores() -> set[int]:
