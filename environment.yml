@@ -4,12 +4,12 @@ name: sparsebook
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.16
   - pip
   - pip:
       - build
       - cloudpickle>=3.0
-      - h5py>=3.11
+      - h5py>=3.11; python_version < '3.15'
       - imagecodecs>=2024.9
       - ipykernel>=6.29
       - ipyparallel>=9.0
@@ -19,11 +19,11 @@ dependencies:
       - jupyterlab>=4.2
       - matplotlib>=3.9
       - mpi4py>=4.1
-      - mpich>=4.3
+      - mpich>=4.3; sys_platform != 'win32'
       - mtkahypar>=1.7
       - mypy
       - nbformat>=5.10
-      - numba>=0.68
+      - numba>=0.68,<0.69
       - numpy>=2.0
       - pandas>=2.2
       - papermill>=2.6
@@ -31,13 +31,14 @@ dependencies:
       - platformdirs>=4.0
       - pooch>=1.8
       - psutil>=5.9
-      - pymetis>=2025.2
+      - pymetis>=2025.2.1; python_version < '3.15' and (sys_platform == 'darwin' or (sys_platform == 'linux' and platform_machine == 'x86_64'))
       - pytest
       - pytest-cov
       - pytest-timeout
       - pyyaml
       - ruff
       - scikit-image>=0.25
+      - scikit-image>=0.27.0rc1; python_version >= '3.15'
       - scipy>=1.15
       - threadpoolctl>=3.5
       - tifffile>=2024.9

@@ -16,11 +16,21 @@ sys.exit(not all(map(importlib.util.find_spec, sys.argv[1:])))
 PY
 }
 
+# The versions of pyproject.toml; free-threaded builds lack many wheels.
+has_wheels() {
+    "$1" - 2>/dev/null <<'PY'
+import sys, sysconfig
+sys.exit(not (3, 11) <= sys.version_info < (3, 16) or bool(sysconfig.get_config_var("Py_GIL_DISABLED")))
+PY
+}
+
 find_python() {
-    for name in ${PYTHON:+"$PYTHON"} python3 python3.14 python3.13 python3.12 python3.11 python; do
-        "$name" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo "$name" && return
+    local names=(python3 python3.14 python3.13 python3.12 python3.11 python3.15 python)
+    [ -n "${PYTHON:-}" ] && names=("$PYTHON")
+    for name in "${names[@]}"; do
+        has_wheels "$name" && echo "$name" && return
     done
-    echo "error: sparsebook needs Python 3.11 or later; name one in PYTHON" >&2
+    echo "error: sparsebook needs Python 3.11 to 3.15${PYTHON:+, which $PYTHON is not}; name one in PYTHON" >&2
     return 1
 }
 
@@ -30,7 +40,7 @@ set_up_own_environment() {
     if [ "$(cat "$venv/installed" 2>/dev/null)" != "$wanted" ] || [ ! -x "$venv/bin/python" ]; then
         base=$(find_python)
         echo "Setting up $venv; this takes a minute or two, once." >&2
-        [ -x "$venv/bin/python" ] && [ -x "$venv/bin/pip" ] || "$base" -m venv --clear "$venv"
+        has_wheels "$venv/bin/python" && [ -x "$venv/bin/pip" ] || "$base" -m venv --clear "$venv"
         local pip=("$venv/bin/python" -m pip --quiet --disable-pip-version-check)
         if [ "$mpi" = system ]; then
             "${pip[@]}" uninstall --yes mpich 2>/dev/null
