@@ -1,10 +1,14 @@
 import base64
 import json
+import signal
+import subprocess
 import sys
+import time
 
 import nbformat
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import sparsebook as sb
@@ -82,11 +86,11 @@ def test_a_failure_names_its_cell_spares_earlier_results_and_lets_others_run(tmp
     assert run.record["versions"]["numpy"] == np.__version__
     assert run.record["machine"]["cores"] >= 1
     assert run.tables()["claims"]["verdict"].tolist() == ["holds"]
-    report = (out / "results/quick/report.html").read_text()
+    report = (out / "results/quick/report.html").read_text("utf-8")
     assert "&lt;script&gt;" in report
     assert "<script>" not in report
     assert report.count("data:image/png;base64") == 2
-    assert "| fragile | 0 | 1 | 0 |" in (out / "results/quick/README.md").read_text()
+    assert "| fragile | 0 | 1 | 0 |" in (out / "results/quick/README.md").read_text("utf-8")
 
 
 def test_a_run_uses_this_python_whatever_kernel_the_user_has(tmp_path, monkeypatch):
@@ -102,11 +106,57 @@ def test_a_run_uses_this_python_whatever_kernel_the_user_has(tmp_path, monkeypat
     assert shown == (tmp_path / "figures/quick/a/picture.png").read_bytes()
 
 
+MEETING = """
+import pathlib, time
+here = pathlib.Path({folder!r})
+(here / "{me}.started").touch()
+for _ in range(3000 if profile == "quick" else 0):
+    if not (here / "{other}.started").exists():
+        time.sleep(0.1)
+met = (here / "{other}.started").exists()
+study.finish([Claim("They met.", met, "", timed=True), Claim("So they did.", met, "")])
+study.finish = lambda claims: None
+"""
+
+
+@pytest.mark.parametrize(
+    ("options", "profile", "verdicts"),
+    [(["--jobs", "2"], "quick", ["not tested", "holds"]), ([], "paper", ["differs", "differs"])],
+)
+def test_notebooks_that_run_side_by_side_judge_no_time(tmp_path, options, profile, verdicts):
+    books = [
+        notebook(tmp_path, me, check=MEETING.format(folder=str(tmp_path), me=me, other=other))
+        for me, other in ("ab", "ba")
+    ]
+    assert main(["run", *books, "--profile", profile, "--out", str(tmp_path), *options]) == 0
+    first = store.read_run(tmp_path / "results" / profile / "a")
+    assert first.record["shared_cores"] == (profile == "quick")
+    assert first.tables()["claims"]["verdict"].tolist() == verdicts
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_an_interrupt_ends_the_kernel_and_starts_no_other(tmp_path):
+    mark = tmp_path / "pid"
+    check = f"import os, time; os.symlink(str(os.getpid()), {str(mark)!r}); time.sleep(500)"
+    books = [notebook(tmp_path, "a", check=check), notebook(tmp_path, "b")]
+    script = "import signal, sys; from sparsebook.cli import main\n"
+    script += "signal.signal(signal.SIGINT, signal.default_int_handler); sys.exit(main())"
+    command = [sys.executable, "-c", script, "run", *books, "--jobs", "1", "--out", tmp_path]
+    with subprocess.Popen(command) as run:
+        while not mark.is_symlink() and run.poll() is None:
+            time.sleep(0.1)
+        run.send_signal(signal.SIGINT)
+        assert run.wait() == 130
+    assert not psutil.pid_exists(int(str(mark.readlink())))
+    assert list((tmp_path / "results/quick").iterdir()) == []
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["-p", "sede", "1"], "not 'sede' (did you mean 'seed'?)"),
         (["-p", "size", "big"], "size takes a value like 1"),
+        (["--jobs", "0"], "--jobs"),
         (["no_such_notebook"], "not 'no_such_notebook'"),
         (["--figures-only"], "no stored results"),
     ],

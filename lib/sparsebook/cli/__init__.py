@@ -1,13 +1,14 @@
 """The ``sparsebook`` command. Each command imports what it needs only when it runs."""
 
 import argparse
+import io
 import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
 from sparsebook import __version__
-from sparsebook.cli import images, matrices, notebooks
+from sparsebook.cli import compilation, images, matrices, notebooks
 from sparsebook.cli.console import complain
 
 _USAGE, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
@@ -21,6 +22,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. An error is one line on standard error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe has no ᵀ, for one
+        sys.stdout.reconfigure(errors="replace" if sys.stdout.errors == "strict" else None)
     try:
         arguments = _parser().parse_args(argv)
         status: int = arguments.handler(arguments)
@@ -50,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"sparsebook {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for module in (matrices, images, notebooks):
+    for module in (matrices, images, notebooks, compilation):
         module.add_commands(subparsers)
     commands = ", ".join(subparsers.choices)
     parser.set_defaults(handler=lambda _: parser.error(f"give a command: {commands}"))

@@ -2,14 +2,27 @@
 
 import argparse
 import os
-import shutil
+import subprocess
 import sys
 from pathlib import Path
 from typing import Any
 
+from sparsebook.cli import compilation
 from sparsebook.core.errors import InputError
 from sparsebook.core.extras import require
 from sparsebook.core.files import as_path
+
+# What each notebook needs compiled. A user's own compiles as it goes.
+_PARTS = {
+    "00_index": compilation.REAL,
+    "01_parallel_scaling": ("scalings", "ranks"),
+    "02_large_diagonals": compilation.SERIAL,
+    "03_auction_scaling": compilation.SERIAL,
+    "04_parallel_cholesky": ("solvers", "orderings", "ranks"),
+    "05_image_restoration": ("images", "ranks"),
+    "06_peers": (*compilation.SERIAL, "images"),
+    "07_your_matrix": compilation.SERIAL,
+}
 
 
 def add_commands(subparsers: Any) -> None:
@@ -46,6 +59,13 @@ def add_commands(subparsers: Any) -> None:
         action="store_true",
         help="only redraw the figures from the stored CSV files",
     )
+    run.add_argument(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="notebooks at a time; more than one spoils their times (default: one a core in the "
+        "quick profile, and 1 in the paper profile)",
+    )
     run.set_defaults(handler=_run)
 
     lab = subparsers.add_parser(
@@ -71,6 +91,7 @@ def add_commands(subparsers: Any) -> None:
 
 def _run(arguments: argparse.Namespace) -> int:
     require("papermill", "notebooks,mpich")
+    from sparsebook.core.checks import as_integer
     from sparsebook.studies import notebooks, runner
 
     paths, given = notebooks.find_notebooks(arguments.notebooks), dict(arguments.parameter)
@@ -82,7 +103,13 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.figures_only:
         runner.redraw(paths, profile, root)
     else:
-        failures = runner.run_notebooks(paths, profile, given, root, arguments.fresh)
+        jobs = None if arguments.jobs is None else as_integer(arguments.jobs, "--jobs", 1)
+        books = [notebooks.read_notebook(path) for path in paths]
+        parameters = notebooks.assign_parameters(books, {**given, "profile": profile})
+        parts = {part for book in books for part in _PARTS.get(book.name, ())}
+        compilation.compile_parts(compilation.missing(sorted(parts)), None)
+        runs = list(zip(books, parameters, strict=True))
+        failures = runner.run_notebooks(runs, profile, root, arguments.fresh, jobs)
     print(f"report: {runner.write_report(root, profile)}")
     for failure in failures:
         print(f"error: {failure}", file=sys.stderr)
@@ -91,15 +118,22 @@ def _run(arguments: argparse.Namespace) -> int:
 
 def _lab(arguments: argparse.Namespace) -> int:
     require("jupyterlab", "notebooks,mpich")
+    from sparsebook.report import pages, store
     from sparsebook.studies import notebooks
 
     root, folder = arguments.out.resolve(), notebooks.FOLDER
     if notebooks.IN_WHEEL:
         folder = root / "notebooks"
-        folder.mkdir(parents=True, exist_ok=True)
         for path in notebooks.find_notebooks([]):
             if not (folder / path.name).exists():
-                shutil.copyfile(path, folder / path.name)
+                copy = pages.with_pictures(path.read_bytes(), notebooks.FOLDER)
+                store.write_files(folder, {path.name: copy})
+    if parts := compilation.missing(compilation.REAL):  # while the reader reads
+        command = [sys.executable, "-m", "sparsebook", "compile", *parts]
+        subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
     command = [sys.executable, "-m", "jupyterlab", f"--ServerApp.root_dir={folder.parent}"]
     command.append("--LabApp.default_url=/lab/tree/notebooks/00_index.ipynb")
-    os.execve(command[0], command + arguments.options, os.environ | {"SPARSEBOOK_OUT": str(root)})
+    command, variables = command + arguments.options, os.environ | {"SPARSEBOOK_OUT": str(root)}
+    if sys.platform == "win32":  # where exec returns the prompt at once, and splits arguments
+        return subprocess.call(command, env=variables)
+    os.execve(command[0], command, variables)

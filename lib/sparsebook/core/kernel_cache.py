@@ -23,6 +23,7 @@ import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
@@ -79,11 +80,16 @@ class KernelCache(NullCache):
         return list(_ingredients(self._dispatcher, set()))
 
     def _path(self, sig: Any, codegen: Any) -> Path:
-        platform = (numba.__version__, np.__version__, sys.version, codegen.magic_tuple())
         options = (numba.config.BOUNDSCHECK, _source_digest("sparsebook.core.lowering"))
-        key = repr((str(sig), platform, options, self._code))
+        key = repr((str(sig), target(codegen), options, self._code))
         name = f"{self._dispatcher.__name__}-{hashlib.sha256(key.encode()).hexdigest()[:32]}"
         return cache_directory("kernels") / name
+
+
+def target(codegen: Any = None) -> tuple[Any, ...]:
+    """What machine code is made for: the versions, and the processor with its features."""
+    codegen = codegen or cpu_target.target_context.codegen()
+    return numba.__version__, np.__version__, sys.version, codegen.magic_tuple()
 
 
 @contextmanager

@@ -1,48 +1,70 @@
-"""Batch runs: executing notebooks through papermill, and redrawing their stored results."""
+"""Batch runs: executing notebooks, and redrawing their stored results."""
 
 import os
 import sys
-import tempfile
 import time
 from collections.abc import Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
-import nbformat
-import papermill
-from jupyter_client.kernelspec import NATIVE_KERNEL_NAME, KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
-
 from sparsebook.core.errors import InputError
-from sparsebook.core.machine import core_count
+from sparsebook.core.machine import SIDE_BY_SIDE, core_count, job_count
 from sparsebook.report import pages, store
-from sparsebook.studies.notebooks import Notebook, assign_parameters, read_notebook
+from sparsebook.studies.execution import Executor
+from sparsebook.studies.notebooks import Notebook
 from sparsebook.studies.study import study_module
+
+_NOTEBOOK_MEMORY = 3 << 30  # of a quick notebook with its ranks
 
 
 def run_notebooks(
-    paths: Sequence[Path], profile: str, given: dict[str, str], root: Path, fresh: bool
+    runs: Sequence[tuple[Notebook, dict[str, Any]]],
+    profile: str,
+    root: Path,
+    fresh: bool,
+    jobs: int | None,
 ) -> list[str]:
-    """Run each notebook whatever became of the others, and return a message for each failure."""
-    notebooks = [read_notebook(path) for path in paths]
-    parameters = assign_parameters(notebooks, {**given, "profile": profile})
-    folder = root / "results" / profile
-    folder.mkdir(parents=True, exist_ok=True)
-    variables = {"SPARSEBOOK_OUT": str(root.resolve()), "SPARSEBOOK_BATCH": "1"}
+    """Run each notebook with its parameters, whatever became of the others; describe the failures.
+
+    By default only the quick profile runs ``jobs`` notebooks side by side: that spoils times, and
+    one cluster cannot serve two notebooks.
+    """
+    may_share = profile == "quick" and not os.environ.get("SPARSEBOOK_CLUSTER")
+    jobs = min(jobs or (job_count(_NOTEBOOK_MEMORY) if may_share else 1), len(runs))
+    (root / "results" / profile).mkdir(parents=True, exist_ok=True)
+    # BLAS knows nothing of quotas or of other notebooks, and its threads change the rounding.
+    blas_threads = os.environ.get("OPENBLAS_NUM_THREADS", 1 if profile == "quick" else core_count())
+    variables = {"SPARSEBOOK_OUT": str(root.resolve()), "OPENBLAS_NUM_THREADS": str(blas_threads)}
     if fresh:
         variables["SPARSEBOOK_FRESH"] = "1"
-    failures = []
-    for number, (notebook, own) in enumerate(zip(notebooks, parameters, strict=True), 1):
-        _say(f"[{number}/{len(notebooks)}] {notebook.name}, {profile} profile")
+    if jobs > 1:
+        variables |= {SIDE_BY_SIDE: "1", "OMP_WAIT_POLICY": "passive"}
+        runs = sorted(runs, key=lambda run: -len(run[0].content.cells))  # the longest first
+        _say(f"Running {jobs} notebooks at a time, so times are rough; --jobs 1 measures them.")
+    executor = Executor(root, profile, variables, is_alone=jobs == 1)
+
+    def run(number: int) -> str | None:
+        notebook, parameters = runs[number]
+        _say(f"[{number + 1}/{len(runs)}] {notebook.name}, {profile} profile")
         start = time.monotonic()
-        failure = _execute(notebook, own, variables, folder)
-        _say(f"    {'FAILED after' if failure else 'done in'} {time.monotonic() - start:.0f} s")
-        if failure:
-            failures.append(failure)
-    return failures
+        failure = executor.execute(notebook, parameters)
+        outcome = "FAILED after" if failure else "done in"
+        _say(f"    {notebook.name}: {outcome} {time.monotonic() - start:.0f} s")
+        return failure
+
+    with ThreadPoolExecutor(jobs) as pool:
+        futures = [pool.submit(run, number) for number in range(len(runs))]
+        try:
+            while wait(futures, timeout=1).not_done:  # Windows delivers no Ctrl-C to a plain wait
+                pass
+        except BaseException:
+            pool.shutdown(wait=False, cancel_futures=True)
+            executor.stop()
+            raise
+    return [failure for future in futures if (failure := future.result())]
 
 
 def redraw(paths: Sequence[Path], profile: str, root: Path) -> None:
@@ -71,67 +93,19 @@ def write_report(root: Path, profile: str) -> Path:
 
 
 def _redraw(root: Path, folder: Path) -> str:
+    """A figure keeps its old files if it needs a column that an earlier release did not store."""
     run, module = store.read_run(folder), study_module(folder.name, "figures")
-    names = [item["name"] for item in run.items("figure") if hasattr(module, item["name"])]
-    for name in names:
-        run.add_figure(getattr(module, name))
-    store.write_derived(root, run)
-    return f"{folder.name}: drew {len(names)} of {len(run.items('figure'))} figures"
-
-
-def _execute(
-    notebook: Notebook, parameters: dict[str, Any], variables: dict[str, str], folder: Path
-) -> str | None:
-    """Run a notebook, keep the executed copy in ``folder``, and describe a failure."""
-    done, failed = f"{notebook.name}.ipynb", f"{notebook.name}.failed.ipynb"
-    with tempfile.TemporaryDirectory() as scratch:
-        executed = Path(scratch, "executed.ipynb")
+    names = [item["name"] for item in run.items("figure")]
+    kept = [name for name in names if not hasattr(module, name)]
+    for name in (name for name in names if hasattr(module, name)):
         try:
-            papermill.execute_notebook(
-                notebook.content,
-                str(executed),
-                parameters,
-                kernel_name=NATIVE_KERNEL_NAME,
-                kernel_manager_class=_own_kernel(variables),
-                progress_bar=sys.stderr.isatty() and {"leave": False},
-                stderr_file=sys.stderr,
-                start_timeout=180,
-                extra_arguments=["--log-level=ERROR", "--HistoryManager.enabled=False"],
-            )
-        except Exception as error:
-            if not executed.exists():
-                return f"{notebook.name} could not start: {error}"
-            store.write_files(folder, {failed: executed.read_bytes()})
-            return f"{notebook.name} failed {_describe(error, executed)}\n    see {folder / failed}"
-        store.write_files(folder, {done: executed.read_bytes()})
-    (folder / failed).unlink(missing_ok=True)
-    return None
-
-
-def _own_kernel(variables: dict[str, str]) -> type[AsyncKernelManager]:
-    """Kernels of this very Python, with these variables; the user's "python3" may be another."""
-
-    class OwnKernel(AsyncKernelManager):
-        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
-            await super().start_kernel(env=os.environ | variables, **options)
-
-    return OwnKernel
-
-
-def _describe(error: Exception, executed: Path) -> str:
-    """The last code cell that started, counted without the one that papermill adds, and why."""
-    started = [
-        cell.source.strip().partition("\n")[0]
-        for cell in nbformat.read(executed, as_version=4).cells
-        if cell.cell_type == "code"
-        and cell.metadata.get("papermill", {}).get("start_time")
-        and "injected-parameters" not in cell.metadata.get("tags", ())
-    ]
-    place = f"in code cell {len(started)} ({started[-1]})" if started else "to start"
-    cause = f"{getattr(error, 'ename', type(error).__name__)}: {getattr(error, 'evalue', error)}"
-    return f"{place}: {cause}"
+            run.add_figure(getattr(module, name))
+        except (KeyError, AttributeError) as error:
+            kept.append(f"{name} ({type(error).__name__}: {error})")
+    store.write_derived(root, run)
+    message = f"{folder.name}: drew {len(names) - len(kept)} of {len(names)} figures"
+    return f"{message}; left as they were: {', '.join(kept)}" if kept else message
 
 
 def _say(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    print(f"{message}\n", end="", file=sys.stderr, flush=True)  # one write, for threads' sake

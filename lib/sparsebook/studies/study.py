@@ -13,7 +13,8 @@ import pandas as pd
 
 from sparsebook.core.checks import as_choice, as_integer
 from sparsebook.core.files import as_path
-from sparsebook.report import store
+from sparsebook.core.machine import SIDE_BY_SIDE
+from sparsebook.report import pages, store
 from sparsebook.report.claims import Claim, claims_table
 from sparsebook.studies import display, provenance
 from sparsebook.studies.cases import CaseCache
@@ -41,7 +42,8 @@ class Study:
         software, machine = provenance.versions(), provenance.machine()
         resources = [os.environ.get(f"SPARSEBOOK_{name}") for name in _RESOURCES]
         fresh = "SPARSEBOOK_FRESH" in os.environ
-        self._cases = CaseCache((profile, seed, software, machine, resources), fresh)
+        shared = SIDE_BY_SIDE in os.environ
+        self._cases = CaseCache((profile, seed, software, machine, resources, shared), fresh)
         package = study_module(store.as_file_name(notebook))
         self._run = store.Run(
             {
@@ -53,6 +55,7 @@ class Study:
                 "seeds": [seed],
                 "versions": software,
                 "machine": machine,
+                "shared_cores": shared,
                 "started": datetime.now(UTC).isoformat(timespec="seconds"),
                 "items": [],
             }
@@ -84,14 +87,27 @@ class Study:
     def finish(self, claims: Iterable[Claim] = ()) -> None:
         """Show the verdicts, and replace the notebook's stored results and figures."""
         caption = "Claims and verdicts."
-        verdicts = self._run.add_table("claims", "claims", claims_table(claims), caption, ())
+        if self._run.record["shared_cores"]:
+            claims = map(_without_clock, claims)
+        is_rehearsal = self.profile == "quick"
+        table = claims_table(claims, rehearsal=is_rehearsal)
+        verdicts = self._run.add_table("claims", "claims", table, caption, ())
         cases = {"computed": self._cases.computed, "resumed": self._cases.resumed}
         self._run.record.update(seconds=round(time.monotonic() - self._start, 1), cases=cases)
         here = Path.cwd()
         default = here.parent if here.name == "notebooks" else here
         store.write_run(as_path(os.environ.get("SPARSEBOOK_OUT", default)), self._run)
         if len(verdicts):
+            if is_rehearsal:
+                display.note(pages.REHEARSAL)
             display.table(verdicts.drop(columns="timed"), caption)
+
+
+def _without_clock(claim: Claim) -> Claim:
+    """Times that were taken beside other notebooks decide nothing."""
+    if not claim.timed or claim.holds is None:
+        return claim
+    return claim.untested(f"Timed while other notebooks ran: {claim.evidence}")
 
 
 def study_module(notebook: str, part: str = "") -> ModuleType | None:
