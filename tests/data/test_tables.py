@@ -110,6 +110,9 @@ def test_dense_exports_read_back_or_offer_their_reading(tmp_path, export):
         "Unnamed: 0,load\n0,1.5\n1,-2.25\n2,3\n3,4\n",
         ",node,load,\n,1,1.5,\n,2,-2.25,\n,3,3,\n,4,4,\n",
         ",index,load\n0,1,1.5\n1,2,-2.25\n2,3,3\n3,4,4\n",
+        "load,node\n1.5,1.0\n-2.25,2.0\n3,3.0\n4,4.0\n",
+        "node,load\n,kN\n" + ROWS.replace(" ", ","),
+        "```csv\nLoads, final\n,load\n" + ROWS.replace(" ", ",") + "```\n",
         "u1 1.5\nu2 -2.25\nu3 3\nu4 4\n",
         "day;load\n2024-01-01;1,5\n2024-01-02;-2,25\n2024-01-03;3\n2024-01-04;4\n",
         '"1" 1.5\n"2" -2.25\n"3" 3\n"4" 4\n',
@@ -234,6 +237,8 @@ ENTRIES = "1 1 4\n2 1 -1.5\n2 2 3\n3 2 2\n3 3 5\n"
         ENTRIES,
         ENTRIES + "3 3 0\n",
         "3 5\n" + ENTRIES,
+        "value,col,row\n4,1,1\n-1.5,1,2\n3,2,2\n2,2,3\n5,3,3\n",
+        "a,b,c\n,m,m\n4,0,0\n-1.5,3,0\n0,2,5\n",
         "3 3\n" + ENTRIES,
         "3\n" + ENTRIES,
         "1 3 1 3\n" + ENTRIES,
@@ -267,6 +272,11 @@ def test_mirroring_in_every_symmetry(tmp_path):
         sb.read_matrix(path, mirror=True)
 
 
+def test_a_lumped_mass_from_abaqus_has_no_index_column(tmp_path):
+    path = save(tmp_path, "".join(f"{node},1, {node},1, 1.5e+00\n" for node in range(1, 8)))
+    np.testing.assert_array_equal(read_dense(path), 1.5 * np.eye(7))
+
+
 def test_cholmod_declares_a_hermitian_triangle(tmp_path):
     path = save(tmp_path, "2 2 3 -1\n1 1 1. 0.\n2 1 2. -1.\n2 2 5. 0.\n")
     assert read_dense(path).tolist() == [[1, 2 + 1j], [2 - 1j, 5]]
@@ -294,6 +304,8 @@ def test_three_lines_of_three_integers(tmp_path):
         ("0 0 1.5\n" + ENTRIES, {"format": "1-based,triplets"}, "line 1: this entry is outside"),
         ("5 5 2 0\n2 2 1.5\n3 3 2.5\n", {}, "counted from 1 .'1-based'.*counted from 0"),
         (ENTRIES + "1 1e12 1\n", {}, "the limit is 2147483647"),
+        (",load\n0,1.5\n1,\n2,3.5\n", {}, "line 3: a value is missing"),
+        ("row,col,value\n1,1,\n2,2,1.5\n", {}, "line 2: column 3 is empty"),
         ("7 7\n1.5\n2.5\n", {}, "not those of the 2 lines below"),
         ("1.5\n2.5\n", {"format": "triplets"}, "cannot be read as 'triplets'"),
         (ENTRIES, {"format": "triplet"}, "did you mean 'triplets'"),

@@ -61,14 +61,16 @@ def find_delimiter(body: str, heading: str, label: str, request: Request) -> str
     return ","
 
 
-def between_blanks(body: str, delimiter: str, label: str, request: Request) -> str:
+def between_blanks(
+    body: str, delimiter: str, label: str, request: Request, *, has_heading: bool
+) -> str:
     """The same lines with blanks for delimiters, points for decimal commas, and no quotes."""
     if _is_regular(body, delimiter):
         body = body.replace(delimiter, " ")
     else:
         cells = body.count(delimiter) + body.count("\n")
         require_memory(_BYTES_PER_CELL * cells, f"reading the cells of {label}")
-        rows = _filled(_split(body.split("\n"), delimiter, label), label)
+        rows = _filled(_split(body.split("\n"), delimiter, label), label, not has_heading)
         body = "\n".join(map(" ".join, rows))
     if "," in body or "decimal-comma" in request.words:
         return _resolve_commas(body, label, request)
@@ -106,18 +108,17 @@ def _split(lines: list[str], delimiter: str, label: str) -> list[list[str]]:
     return rows
 
 
-def _filled(rows: list[list[str]], label: str) -> list[list[str]]:
+def _filled(rows: list[list[str]], label: str, may_be_sizes: bool) -> list[list[str]]:
     """The rows without empty rows and columns. Every other cell must hold one word.
 
-    The first row may end early, as a line of sizes does.
+    The first row may end early if it ``may_be_sizes``.
     """
     used = sorted({j for row in rows for j, cell in enumerate(row) if cell})
     filled: list[list[str]] = []
-    is_first = True
     for k, row in enumerate(rows, 1):
         cells = [row[j] if j < len(row) else "" for j in used] if any(row) else []
-        if is_first and cells:
-            is_first = False
+        if may_be_sizes and cells:
+            may_be_sizes = False
             while not cells[-1] and all(cell.isdigit() for cell in cells[:5] if cell):
                 cells.pop()
         for j, cell in zip(used, cells, strict=False):

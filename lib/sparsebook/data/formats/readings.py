@@ -17,11 +17,17 @@ from sparsebook.core.errors import InputError
 from sparsebook.data.formats.binary import checked
 from sparsebook.data.formats.request import Found, Request, mention
 from sparsebook.data.formats.table import Table
-from sparsebook.data.formats.triplets import ON_REQUEST, Reading, as_abaqus, as_triplets
+from sparsebook.data.formats.triplets import (
+    ON_REQUEST,
+    Reading,
+    as_abaqus,
+    as_triplets,
+    not_indices,
+)
 
 _INDEX_NAME = re.compile(
-    r"(unnamed.*|level_\d|index|idx|i|k|n|no\.?|nr\.?|#|(row|node|dof|eq|equation|)[ _]?"
-    r"(id|no\.?|number|label|index|names?|s)?)"
+    r"unnamed.*|level_\d|idx|i|#|(row|node|dof|eq|equation|)[ _]?"
+    r"(id|no\.?|nr\.?|number|label|index|)"
 )
 
 
@@ -107,7 +113,7 @@ def _headers(table: Table, request: Request) -> Iterator[tuple[int, str, Table]]
         yield 0, "header", table
     if m == 1:
         return
-    rest, first = table.part(rows=1), table.values[0].real
+    rest, first = table.below_first_row(), table.values[0].real
     if is_asked:
         yield ON_REQUEST, "header", rest
     if not table.bare[0].all():
@@ -136,44 +142,41 @@ def _weigh_column_numbers(rest: Table) -> int:
 
 
 def _indexes(table: Table, request: Request) -> Iterator[tuple[int, str, Table]]:
-    """The table with its first column, and without it if that may be an index."""
-    k, named = table.values.shape[1], 0
+    """The table with all its columns, and without those that may be an index."""
+    k = table.values.shape[1]
     if table.had_index:
         yield 0, "index", table
     elif not table.expects_index or "no-index" in request.words:
         yield 0, "no-index", table
     if k == 1:
         return
-    while len(table.names) == k and named < k - 1 and _INDEX_NAME.fullmatch(table.names[named]):
-        named += 1
-    weight = 0 if table.expects_index else _weigh_index(table, named)
+    named = [j for j in table.named(_INDEX_NAME) if not not_indices(table.values[:, [j]]).any()]
+    index = named[: k - 1] or [0]
+    weight = 0 if table.expects_index else _weigh_index(table, index, bool(named))
     if weight == 2 or (not table.had_index and (weight is not None or "index" in request.words)):
-        columns = max(1, int(table.bare[:, :named].all(axis=0).cumprod().sum()))
-        yield ON_REQUEST if weight is None else weight, "index", table.part(columns=columns)
+        block = table.columns(np.delete(np.arange(k), index).tolist())
+        block = replace(block, first_index=table.values[0, index[0]])
+        yield ON_REQUEST if weight is None else weight, "index", block
 
 
-def _weigh_index(table: Table, named: int) -> int | None:
-    """An index is bare integers that count, or at least rise or differ.
-
-    The first ``named`` columns are headed as an index would be.
-    """
-    (m, k), column = table.values.shape, table.values[:, 0].real
-    if not table.bare[:, 0].all() or column.min() < 0:
-        return None
+def _weigh_index(table: Table, index: list[int], is_named: bool) -> int | None:
+    """An index counts, or at least rises or differs. With no telling name, it is bare integers."""
+    (m, k), column = table.values.shape, table.values[:, index[0]].real
     steps = np.diff(column)
     counts, rises = bool((steps == 1).all()), bool((steps > 0).all())
-    if named:
-        return 2 if counts or (named > 1 and (steps >= 0).all()) else int(rises)
-    if m == 1:
+    if is_named:
+        return 2 if counts or (len(index) > 1 and (steps >= 0).all()) else int(rises)
+    if m == 1 or not table.bare[:, 0].all() or column.min() < 0:
         return None
-    is_apart, is_unnamed = not table.bare[:, 1:].any(), len(table.names) == k - 1
-    is_unnamed |= len(table.names) == 1 and bool(_INDEX_NAME.fullmatch(table.names[0]))  # to_string
-    if counts and (_is_range(table.lead, column) or (is_unnamed and column[0] <= 1)):
+    is_apart = not table.bare[:, 1:].any()
+    is_short = len(table.names) == k - 1  # as R's heading is, and that of pandas's to_string
+    is_short |= len(table.names) == 1 and bool(_INDEX_NAME.fullmatch(table.names[0]))
+    if counts and (_is_range(table.lead, column) or (is_short and column[0] <= 1)):
         return 2
     if counts:
         is_typed = table.bare.all() and m < (3 if column[0] == 0 else 4)
         return -2 if is_typed or (column[0] > 1 and m < 4 and not is_apart) else 0
-    if is_apart and (is_unnamed or (m > 4 and len(np.unique(column[:1000])) == min(m, 1000))):
+    if is_apart and (is_short or (m > 4 and len(np.unique(column[:1000])) == min(m, 1000))):
         return 0
     return None
 

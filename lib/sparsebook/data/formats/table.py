@@ -22,7 +22,7 @@ _VALUE = re.compile(
 )
 _LABEL = rf"""[ "']*+(?:(?!{_MISSING}|true\b|false\b)[^\W\d]|\d{{4}}-\d\d-\d\d)"""
 _UNLABELLED = re.compile(rf"^(?!{_LABEL})[^\w\n]*+\w", re.I | re.M)
-_COMMENT = re.compile(r"^[ \t]*+(%|#(?![A-Z/0]+[!?]|N/A)).*", re.M)  # #DIV/0! is a failed value
+_COMMENT = re.compile(r"^[ \t]*+(%|```|#(?![A-Z/0]+[!?]|N/A)).*", re.M)  # #DIV/0! is a value
 _SPOILT_VALUE = re.compile(r"\d\.\d|^\W*+\d[\W\d]*+$")
 _LINE = re.compile(r"^[^\S\n]*+\S.*", re.M)
 _CELL = re.compile(r'"[^"]*+"|[^\s,;"]++')
@@ -46,16 +46,20 @@ class Table:
     expects_index: bool = False
     first_index: complex | None = None  # of an index that the numbers showed, and which is gone
 
-    def part(self, rows: int = 0, columns: int = 0) -> "Table":
-        """The table without its first rows and columns."""
-        return replace(
-            self,
-            values=self.values[rows:, columns:],
-            lines=self.lines[rows:],
-            bare=self.bare[rows:, columns:],
-            names=self.names[columns - self.values.shape[1] :] if columns else self.names,
-            first_index=self.values[0, 0] if columns else None,
-        )
+    def below_first_row(self) -> "Table":
+        """The table without its first row."""
+        return replace(self, values=self.values[1:], lines=self.lines[1:], bare=self.bare[1:])
+
+    def columns(self, kept: list[int]) -> "Table":
+        """The table with these columns, in this order."""
+        is_named = len(self.names) == self.values.shape[1]
+        names = tuple(self.names[j] for j in kept) if is_named else self.names
+        return replace(self, values=self.values[:, kept], bare=self.bare[:, kept], names=names)
+
+    def named(self, pattern: re.Pattern[str]) -> list[int]:
+        """The columns whose heading is of this kind."""
+        is_named = len(self.names) == self.values.shape[1]
+        return [j for j, name in enumerate(self.names) if is_named and pattern.fullmatch(name)]
 
     def error(self, row: int, cause: str) -> InputError:
         """The error for a fault in one row."""
@@ -65,7 +69,7 @@ class Table:
 def read_table(text: bytes, label: str, request: Request) -> Table:
     """The numbers under any titles in normalized ``text``."""
     body = text.decode()
-    if "#" in body or "%" in body:
+    if any(mark in body for mark in "#%`"):
         body = _COMMENT.sub("", body)
     if (gap := f"\n{body}\n".find('\n""\n')) >= 0:  # pandas's missing value in a single column
         raise line_error(label, body.count("\n", 0, gap) + 1, "a value is missing")
@@ -75,12 +79,11 @@ def read_table(text: bytes, label: str, request: Request) -> Table:
     names = _names(heading, delimiter)
     has_index = request.allows("index") and (is_labelled or _marks_index(names, body, delimiter))
     if has_index:
-        cell = r"\S++" if delimiter == " " else f"[^{delimiter}\n]*+"
-        body = re.sub(rf'(?m)^ *+(?:"[^"\n]*+" *?|{cell})(?:{delimiter}|$)', "", body)
+        body = _without_index(body, delimiter, label)
     elif sizes := _SIZES.match(body):  # they may be between blanks, whatever the rows are
         start = sizes.end() - len(sizes[0].lstrip())
         body = body[:start] + delimiter.join(sizes[0].split()) + body[sizes.end() :]
-    body = cells.between_blanks(body, delimiter, label, request)
+    body = cells.between_blanks(body, delimiter, label, request, has_heading=len(names) > 1)
     table = _tabulate(body, is_complex, label)
     names = names[-table.values.shape[1] :] if has_index else names
     had_index = has_index and all(names[:1])  # under a second empty heading there is more of it
@@ -88,16 +91,16 @@ def read_table(text: bytes, label: str, request: Request) -> Table:
 
 
 def _part_heading(text: str, label: str) -> tuple[str, str, bool]:
-    """The last line above the numbers, the text with those lines empty, and whether every row
-    starts with a label in words."""
-    first, heading = _LINE.search(text), None
+    """The heading, the text with empty lines above the numbers, and whether every row starts
+    with a label in words."""
+    first, heading, above = _LINE.search(text), None, ""
     is_labelled = first is not None and not _UNLABELLED.search(text, first.end())
     is_labelled &= len(list(itertools.islice(_LINE.finditer(text), 2))) == 2
     lines = itertools.chain(_LINE.finditer(text), [None])
     for line, following in itertools.pairwise(lines):
         assert line is not None
         if following and _numbers_its_columns(line[0], following[0], is_labelled):
-            heading, line = line, following
+            above, heading, line = "", line, following
             break
         starts = re.split(r"[,;\t]", line[0], maxsplit=1)
         if is_labelled and len(starts) == 1:
@@ -109,15 +112,20 @@ def _part_heading(text: str, label: str) -> tuple[str, str, bool]:
                 )
                 raise line_error(label, text.count("\n", 0, heading.start()) + 1, cause)
             break
-        heading = line
+        above, heading = heading[0] if heading else "", line
     else:
         raise InputError(f"{label}: the file holds no numbers, and is in no format that is read")
     body = "\n" * text.count("\n", 0, line.start()) + text[line.start() :]
-    return (
-        heading[0] if heading else "",
-        body,
-        is_labelled and bool(re.match(_LABEL, line[0], re.I)),
-    )
+    last = heading[0] if heading else ""
+    is_labelled &= bool(re.match(_LABEL, line[0], re.I))
+    return above if _has_units(above, last) else last, body, is_labelled
+
+
+def _has_units(above: str, last: str) -> bool:
+    """Whether the heading is the line ``above``, which is as long as the ``last`` one and full."""
+    names, units = (re.split(r"[,;\t]", line) for line in (above, last))
+    is_prose = ", " in above and ", " not in last
+    return len(names) == len(units) > 1 and all(map(str.strip, names[1:])) and not is_prose
 
 
 def _numbers_its_columns(line: str, following: str, is_labelled: bool) -> bool:
@@ -150,6 +158,13 @@ def _marks_index(names: list[str], body: str, delimiter: str) -> bool:
     if len(quoted) < 2 or not quoted[0] or any(quoted[1:]):
         return False
     return len(names) == len(quoted) - 1 or bool(re.match(r'\s*+"1"[^"]*+"2"', body))
+
+
+def _without_index(body: str, delimiter: str, label: str) -> str:
+    cell = rf'(?m)^ *+(?:"[^"\n]*+"|[^{delimiter}\n]++)'
+    if lone := re.search(rf'{cell}[ {delimiter}"]*+$', body):
+        raise line_error(label, body.count("\n", 0, lone.start()) + 1, "a value is missing")
+    return re.sub(rf"{cell}? *?{delimiter}", "", body)
 
 
 def _tabulate(body: str, is_complex: bool, label: str) -> Table:

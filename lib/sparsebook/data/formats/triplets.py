@@ -19,7 +19,8 @@ from sparsebook.data.limits import require_room
 ON_REQUEST = -9
 """The weight of a reading that nothing suggests but the caller's format."""
 
-_HEADING = re.compile(r"(i|ii|r|rows?)([ _]?in?d\w*)?,(j|jj|c|cols?|columns?)([ _]?in?d\w*)?")
+_ROW = re.compile(r"(i|ii|r|rows?)([ _]?in?d\w*)?")
+_COLUMN = re.compile(r"(j|jj|c|cols?|columns?)([ _]?in?d\w*)?")
 _FILE_NAME = re.compile(r"triplet|\.(tri|coo|ijv)\b", re.I)
 _SAMPLE = 10_000
 
@@ -52,8 +53,10 @@ def as_triplets(table: Table, request: Request, *, is_whole: bool) -> Iterator[R
     (m, k), is_asked = table.values.shape, "triplets" in request.words
     if not 2 <= k <= (3 if table.values.dtype.kind == "c" else 4) or not request.allows("triplets"):
         return
+    if headed := _headed_places(table):
+        table = table.columns(headed + [j for j in range(k) if j not in headed])
     places = table.values[:, :2]
-    if (wrong := _not_indices(places)).any():
+    if (wrong := not_indices(places)).any():
         if (is_asked and is_whole) or (len(table.lead) > 2 and table.has_apart_lead):
             yield _faulty(table, int(wrong.argmax()), "a row or a column is not an integer from 0")
         return
@@ -76,9 +79,16 @@ def as_triplets(table: Table, request: Request, *, is_whole: bool) -> Iterator[R
         yield Reading(weight or 0, ("triplets", f"{base}-based"), shape, text, build)
 
 
-def _not_indices(places: Array) -> Array:
+def not_indices(places: Array) -> Array:
+    """Which rows hold something other than integers from 0."""
     wrong: Array = ((places != np.floor(places.real)) | (places.real < 0)).any(axis=1)
     return wrong
+
+
+def _headed_places(table: Table) -> list[int]:
+    """The columns that the heading calls the row and the column, if there is one of each."""
+    rows, columns = table.named(_ROW), table.named(_COLUMN)
+    return rows + columns if len(rows) == len(columns) == 1 else []
 
 
 def _faulty(table: Table, row: int, cause: str) -> Reading:
@@ -127,7 +137,7 @@ def _bases(low: int, high: tuple[int, int], sizes: _Sizes | None, request: Reque
 def _weigh(table: Table, places: Array, sizes: _Sizes | None, request: Request) -> int | None:
     """How unlikely it is that a dense array would look like this; None if it is likely."""
     (m, k), values = table.values.shape, table.values[:_SAMPLE, 2:]
-    if len(table.names) == k and _HEADING.fullmatch(",".join(table.names[:2])):
+    if _headed_places(table):
         return 4
     is_sized = sizes is not None and table.lead not in [(m,), (m, k)]  # as a dense array would be
     if is_sized and (table.has_apart_lead or (k > 2 and m > 4)):
@@ -208,7 +218,7 @@ def as_abaqus(table: Table, request: Request) -> Iterator[Reading]:
     if table.values.shape[1] != 5 or table.lead or not request.allows("abaqus"):
         return
     nodes, freedoms = table.values[:, [0, 2]], table.values[:, [1, 3]]
-    if _not_indices(abs(nodes)).any() or _not_indices(freedoms - 1).any():
+    if not_indices(abs(nodes)).any() or not_indices(freedoms - 1).any():
         return
     if abs(nodes).max() >= 2**31 or freedoms.real.max() >= 2**16:
         return
@@ -220,4 +230,4 @@ def as_abaqus(table: Table, request: Request) -> Iterator[Reading]:
         shape, (rows, cols) = (len(pairs), len(pairs)), places.reshape(-1, 2).T
         text = f"Abaqus's entries of a {len(pairs)} x {len(pairs)} matrix"
         build = partial(assemble, shape, rows, cols, table.values[:, 4])
-        yield Reading(3, ("abaqus",), shape, text, build)
+        yield Reading(3 if len(keys) == 5 else 5, ("abaqus",), shape, text, build)
