@@ -2,9 +2,14 @@
 
 import io
 import tarfile
+import tracemalloc
 
 import numpy as np
+import pytest
 import scipy.sparse as sp
+
+import sparsebook as sb
+from sparsebook.data import limits
 
 DENSE = np.array([[1.5e3, 0, -2.25], [0, 4e-2, 0], [7, 0, -8e10]])
 
@@ -140,3 +145,16 @@ def written(write, *arguments, **options):
     buffer = io.BytesIO()
     write(buffer, *arguments, **options)
     return buffer.getvalue()
+
+
+def check_refused_unallocated(tmp_path, monkeypatch, content, harmless):
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
+    path = save(tmp_path, content)
+    sb.read_matrix(save(tmp_path, harmless, "first"))  # so that imports are not counted
+    tracemalloc.start()
+    try:
+        with pytest.raises(sb.LimitError, match=r"matrix\.txt"):
+            sb.read_matrix(path)
+        assert tracemalloc.get_traced_memory()[1] < 10**7
+    finally:
+        tracemalloc.stop()

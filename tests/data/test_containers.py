@@ -6,7 +6,6 @@ import io
 import lzma
 import struct
 import tarfile
-import tracemalloc
 import zipfile
 import zlib
 
@@ -14,7 +13,15 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from data.samples import DENSE, HARWELL_BOEING, MATRIX_MARKET, save, tar, written
+from data.samples import (
+    DENSE,
+    HARWELL_BOEING,
+    MATRIX_MARKET,
+    check_refused_unallocated,
+    save,
+    tar,
+    written,
+)
 
 import sparsebook as sb
 from sparsebook.data import limits
@@ -168,16 +175,7 @@ CLAIMS = {
 
 @pytest.mark.parametrize("claim", CLAIMS)
 def test_a_claim_beyond_memory_is_refused_before_allocating(tmp_path, monkeypatch, claim):
-    monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
-    path = save(tmp_path, CLAIMS[claim]())
-    sb.read_matrix(save(tmp_path, FILES["csr npz"], "first"))  # so that imports are not counted
-    tracemalloc.start()
-    try:
-        with pytest.raises(sb.LimitError, match=r"matrix\.txt"):
-            sb.read_matrix(path)
-        assert tracemalloc.get_traced_memory()[1] < 10**7
-    finally:
-        tracemalloc.stop()
+    check_refused_unallocated(tmp_path, monkeypatch, CLAIMS[claim](), FILES["csr npz"])
 
 
 def test_a_stream_that_declares_no_size_is_stopped_on_the_way(tmp_path, monkeypatch):

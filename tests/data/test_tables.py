@@ -42,7 +42,7 @@ def check_recoverable(read, path, expected, **options):
                     return False
             except sb.InputError:
                 continue
-    raise AssertionError(f"{path.read_text()}\n{message}")
+    raise AssertionError(f"{path.read_bytes().decode()}\n{message}")
 
 
 def frame(values, names=True, index=None):

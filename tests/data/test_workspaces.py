@@ -4,17 +4,15 @@ import gzip
 import io
 import struct
 import sys
-import tracemalloc
 import zipfile
 
 import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from data.samples import DENSE, random_matrices, save, written
+from data.samples import DENSE, check_refused_unallocated, random_matrices, save, written
 
 import sparsebook as sb
-from sparsebook.data import limits
 
 K = sp.csc_array(DENSE)
 F = np.array([[1.5], [2], [3]])
@@ -301,16 +299,7 @@ CLAIMS = {
 
 @pytest.mark.parametrize("claim", CLAIMS)
 def test_a_claim_beyond_memory_is_refused_before_allocating(tmp_path, monkeypatch, claim):
-    monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
-    path = save(tmp_path, CLAIMS[claim]())
-    sb.read_matrix(save(tmp_path, octave({"A": K}), "first"))  # so that imports are not counted
-    tracemalloc.start()
-    try:
-        with pytest.raises(sb.LimitError, match=r"matrix\.txt"):
-            sb.read_matrix(path)
-        assert tracemalloc.get_traced_memory()[1] < 10**7
-    finally:
-        tracemalloc.stop()
+    check_refused_unallocated(tmp_path, monkeypatch, CLAIMS[claim](), octave({"A": K}))
 
 
 def workbook():

@@ -200,8 +200,8 @@ def _parse(data: bytes, label: str, request: Request) -> Found:
     refuse_foreign(data, label, pictures=True)
     data = normalized(data, label)
     refuse_foreign(data, label)
-    for name, (recognizes, read_text) in _HEADED.items():
-        if recognizes(data):
+    for name, (has_header, read_text) in _HEADED.items():
+        if has_header(data):
             return Found(read_text(data, label, right_hand_side=not request.is_matrix), name)
     if is_octave(data):
         return read_octave(data, label, request)

@@ -137,7 +137,7 @@ def _load(block: _Block) -> sp.csc_array:
     if block.type.endswith("range"):
         base, limit, step, count = _range(block)
         values = base + step * np.arange(count)
-        return checked(values.clip(*sorted([base, limit]))[None] if step else values[None], label)
+        return checked(values.clip(min(base, limit), max(base, limit))[None], label)
     if _is_sparse(block):
         numbers = block.numbers(entries * (2 + width))
         rows = numbers.indices("row", m, 0, 2 + width)
