@@ -53,7 +53,7 @@ def _are_pairs(values: Array) -> bool:
     exponents = values[:1000].astype(">f8").view(">u4").astype(np.int64) >> 23 & 0xFF
     real, imaginary = exponents[::2], exponents[1::2]
     imaginary = imaginary[imaginary > 0]
-    return len(set(imaginary)) > 0 and bool((abs(imaginary - real.max()) < 16).all())
+    return len(imaginary) > 2 and bool((abs(imaginary - real.max()) < 16).all())
 
 
 class _Objects:
