@@ -1,6 +1,7 @@
 """Markers and fixtures that all tests share. No test reaches the network."""
 
 import os
+from importlib.util import find_spec
 
 import pytest
 
@@ -17,6 +18,20 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.skip(reason="SPARSEBOOK_DATA is not set"))
         if interpreted and marks & {"real", "mpi", "compiled"}:
             item.add_marker(pytest.mark.skip(reason="needs compiled kernels"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_setup():
+    """Skip a test that needs a package for which some platforms have no wheel."""
+    try:
+        return (yield)
+    except ImportError as error:
+        if error.name in ("pymetis", "h5py") and find_spec(error.name) is None:
+            pytest.skip(f"{error.name} is not installed")
+        raise
+
+
+pytest_runtest_call = pytest_runtest_setup
 
 
 @pytest.fixture(scope="session")

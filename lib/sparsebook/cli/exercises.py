@@ -97,7 +97,7 @@ def images() -> None:
     sb.restore(g.reshape(sharp.shape), H, tolerance=0.002)
     sb.restore(noisy.reshape(sharp.shape), H)
     for method in METHODS:
-        sb.feasible_point(H, g - 0.05, g + 0.05, method, max_iter=20)
+        sb.feasible_point(H, g - 0.05, g + 0.05, method, bounds=(0, 1), max_iter=20)
 
 
 def ranks() -> None:
