@@ -8,6 +8,7 @@ import re
 import sys
 import warnings
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -16,7 +17,7 @@ import threadpoolctl
 
 import sparsebook as sb
 from sparsebook.core.machine import core_count
-from sparsebook.distributed import Each, RankError
+from sparsebook.distributed import Each, RankError, Ranks
 from sparsebook.distributed.engine import Identity
 from sparsebook.distributed.pool import deal_cores
 
@@ -133,6 +134,12 @@ def test_cores_are_dealt_only_among_rivals_that_have_enough():
     places = [("a", {0, 1, 2})] * 2 + [("b", {0, 1})] * 3 + [("c", {0}), ("c", {1, 2})]
     identities = [Identity(0, 7, host, 0, frozenset(cores)) for host, cores in places]
     assert deal_cores(identities) == [{0, 2}, {1}, {0, 1}, {0, 1}, {0, 1}, {0}, {1, 2}]
+
+
+@pytest.mark.parametrize(("quota", "basis"), [(2.0, "measured"), (1.5, "modelled")])
+def test_a_cpu_quota_counts_as_cores_do(quota, basis):
+    identities = [Identity(rank, 2, "a", 0, frozenset(range(8)), quota) for rank in range(2)]
+    assert Ranks(SimpleNamespace(identities=identities), 2, owner=False).basis == basis
 
 
 def test_every_socket_is_on_loopback(cluster):

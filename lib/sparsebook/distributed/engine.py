@@ -2,6 +2,7 @@
 
 import faulthandler
 import io
+import math
 import os
 import pickle
 import socket
@@ -16,6 +17,7 @@ from typing import Any
 
 import psutil
 
+from sparsebook.core.cgroups import cpu_quota
 from sparsebook.core.extras import require
 from sparsebook.core.machine import core_count
 from sparsebook.distributed.collective import Comm, mpi
@@ -32,13 +34,14 @@ _kept: dict[str, Any] = {}
 
 @dataclass(frozen=True)
 class Identity:
-    """Where an engine runs, and which cores it may use there."""
+    """Where an engine runs, and which cores it may use there, and how many of them at once."""
 
     rank: int
     world_size: int
     host: str
     pid: int
     cores: frozenset[int]
+    quota: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,8 @@ def introduce() -> Identity:
     threadpoolctl.threadpool_limits(1)
     world = mpi().COMM_WORLD
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(core_count())
-    return Identity(world.rank, world.size, socket.gethostname(), os.getpid(), frozenset(cores))
+    host, pid = socket.gethostname(), os.getpid()
+    return Identity(world.rank, world.size, host, pid, frozenset(cores), cpu_quota())
 
 
 def execute(request: Request, common: bytes, own: bytes) -> Reply:

@@ -16,7 +16,7 @@ import psutil
 
 from sparsebook.core.errors import MissingExtraError
 from sparsebook.core.extras import require
-from sparsebook.core.machine import core_count
+from sparsebook.core.machine import SIDE_BY_SIDE, core_count
 from sparsebook.distributed.engine import ONE_THREAD
 from sparsebook.distributed.keeper import POLL_SECONDS, python_module, wait_for_connection
 from sparsebook.distributed.pool import Pool, RankError
@@ -91,7 +91,8 @@ def find_mpiexec() -> list[str]:
 
 def mpi_settings(n: int) -> dict[str, str]:
     """Variables that keep ``n`` ranks off the network, and make them yield if they share cores."""
-    return _THIS_MACHINE_ONLY | _ANY_COUNT | (_SHARED_CORES if n > core_count() else {})
+    is_crowded = n > core_count() or SIDE_BY_SIDE in os.environ
+    return _THIS_MACHINE_ONLY | _ANY_COUNT | (_SHARED_CORES if is_crowded else {})
 
 
 def _environment(folder: Path, n: int) -> dict[str, str]:

@@ -11,7 +11,7 @@ from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import MatrixLike
 from sparsebook.core.errors import InputError
 from sparsebook.distributed.cost import Network, measure_network
-from sparsebook.distributed.engine import Key
+from sparsebook.distributed.engine import Identity, Key
 from sparsebook.distributed.pickling import dumps, shipping_code_of
 from sparsebook.distributed.pool import Pool
 
@@ -75,11 +75,14 @@ class Ranks:
 
     @property
     def oversubscribed(self) -> bool:
-        """Whether some machine has more of these ranks than cores for them."""
-        hosts: dict[str, list[frozenset[int]]] = {}
+        """Whether some machine has more of these ranks than cores, or CPU quota, for them."""
+        hosts: dict[str, list[Identity]] = {}
         for identity in self._pool.identities[: self.size]:
-            hosts.setdefault(identity.host, []).append(identity.cores)
-        return any(len(cores) > len(frozenset().union(*cores)) for cores in hosts.values())
+            hosts.setdefault(identity.host, []).append(identity)
+        return any(
+            len(own) > min(len(frozenset().union(*(rank.cores for rank in own))), own[0].quota)
+            for own in hosts.values()
+        )
 
     @property
     def basis(self) -> str:
