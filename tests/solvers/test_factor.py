@@ -11,7 +11,6 @@ from scipy.sparse.linalg import gmres
 from solvers.problems import MAKERS, assert_reproduces, definite
 
 import sparsebook as sb
-from sparsebook.solvers.refinement import backward_errors
 
 N = 14
 
@@ -161,13 +160,6 @@ def test_a_factor_shares_no_array_with_the_matrix(case, has_stored_zero):
     b = np.arange(N) + 1.0
     for factor in (f, f.refactor(original)):
         np.testing.assert_allclose(factor.solve(b), np.linalg.solve(dense, b), atol=1e-10)
-
-
-def test_backward_errors_of_columns_that_are_zero_or_not_finite():
-    residual = np.array([[0.0, np.nan, 1.0, 1.0], [0.0, 1.0, 1.0, -3.0]])
-    x = np.array([[0.0, 1.0, np.nan, -2.0], [0.0, 1.0, 1.0, 1.0]])
-    b = np.array([[0.0, 1.0, 1.0, 1.0], [0.0, 1.0, 1.0, -4.0]])
-    assert backward_errors(residual, x, b, 4.0).tolist() == [0.0, np.inf, np.inf, 0.25]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
-from solvers.problems import MAKERS, backward_error, definite, indefinite, inertia
+from solvers.problems import MAKERS, definite, indefinite, inertia
 
 import sparsebook as sb
-from sparsebook.solvers.automatic import solve_with_factor
 
 FACTORIZATIONS = [sb.cholesky, sb.ldlt, sb.lu, sb.factorize]
 
@@ -94,7 +93,7 @@ def test_orders_zero_and_one(factorize):
 
 @pytest.mark.parametrize("factorize", FACTORIZATIONS)
 def test_unusable_matrices_are_named(factorize):
-    cases = [(np.ones((2, 3)), "square"), (np.eye(2) * 1j, "complex"), ([[np.nan]], r"A\[0, 0\]")]
+    cases = [(np.ones((2, 3)), "square"), ([[np.nan]], r"A\[0, 0\]")]
     for A, words in cases:
         with pytest.raises(sb.InputError, match=words):
             factorize(A)
@@ -147,16 +146,6 @@ def test_matrices_singular_to_rounding_are_never_quiet(seed):
                 warnings.catch_warnings(action="error"),
             ):
                 sb.solve(A, b)
-
-
-def test_solve_factors_again_when_refinement_is_not_enough():
-    """LDLᵀ takes the second pivot for zero, but it is not."""
-    A = np.kron(np.eye(10), [[1.0, 1.0], [1.0, 1.0 - 4e-14]])
-    b = np.tile([1.0, -1.0], 10)
-    x, f = solve_with_factor(A, b)
-    assert f.kind == "lu"
-    assert "ldlt left a backward error" in f.reason
-    assert backward_error(A, x, b) <= 1e-15
 
 
 @pytest.mark.compiled

@@ -221,9 +221,11 @@ def _gigabytes(amount: float) -> int:
 def _solve_by(method: str, A: Any, b: Any, options: Fields) -> tuple[Any, Any]:
     """The solution, and the factor that gave it."""
     from sparsebook.solvers.automatic import solve_with_factor
+    from sparsebook.solvers.options import Options
 
     if method == "auto":
-        return solve_with_factor(A, b, **options)
+        verdict, factor = solve_with_factor(A, b, Options(**options))
+        return verdict.accepted(1), factor
     try:
         factor = getattr(sb, method)(A, **options)
     except NotPositiveDefiniteError as error:

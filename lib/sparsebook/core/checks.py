@@ -45,12 +45,12 @@ def as_matrix(
     return matrix if is_transposed == transposed else matrix.transpose()
 
 
-def as_array(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
-    """Real numbers as a contiguous float64 array, which may be the caller's own."""
+def as_array(values: Any, name: str, *, allow_infinite: bool = False, real: bool = True) -> Array:
+    """A contiguous float64 array, or complex128 unless ``real``; it may be the caller's own."""
     array = _numeric(values.toarray() if sp.issparse(values) else values, name)
-    if array.dtype.kind == "c":
+    if real and array.dtype.kind == "c":
         raise InputError(f"{name} is complex, and only real values are supported here")
-    array = _native(array, np.float64)
+    array = _native(array, _value_type(array))
     good = ~np.isnan(array) if allow_infinite else np.isfinite(array)
     if np.count_nonzero(good) < good.size:
         place = np.unravel_index(good.argmin(), array.shape)
@@ -59,9 +59,9 @@ def as_array(values: Any, name: str, *, allow_infinite: bool = False) -> Array:
     return array
 
 
-def as_right_hand_side(b: Any, n: int, name: str = "b") -> Array:
+def as_right_hand_side(b: Any, n: int, name: str = "b", real: bool = True) -> Array:
     """A vector of length ``n``, or a block of columns with ``n`` rows."""
-    array = as_array(b, name)
+    array = as_array(b, name, real=real)
     if array.ndim not in (1, 2) or len(array) != n:
         raise InputError(f"{name} must have shape ({n},) or ({n}, k), but it has {array.shape}")
     return array

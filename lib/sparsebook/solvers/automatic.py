@@ -3,14 +3,16 @@
 from contextlib import suppress
 from typing import Any
 
-from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, SingularMatrixError
+from sparsebook.solvers.columns import Columns
 from sparsebook.solvers.entries import coupling
-from sparsebook.solvers.factor import Factor, vouched
+from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.methods import Cholesky, Ldlt, Lu
+from sparsebook.solvers.options import Options
 from sparsebook.solvers.refinement import ACCURATE
 from sparsebook.solvers.system import System
+from sparsebook.solvers.verdict import Verdict
 
 _DEFINITE = 1.0 + 1e-12  # a_ij² <= a_ii a_jj holds in every definite matrix
 
@@ -22,6 +24,7 @@ def factorize(
     threads: int | None = None,
     memory_limit: float | None = None,
     flop_limit: float | None = None,
+    engine: str = "auto",
 ) -> Factor:
     """Factor a square matrix in the cheapest way that is stable for it.
 
@@ -31,8 +34,8 @@ def factorize(
     Parameters
     ----------
     A : sparse or dense matrix
-        Real and square.
-    ordering, threads, memory_limit, flop_limit
+        Square, and real or complex.
+    ordering, threads, memory_limit, flop_limit, engine
         As for ``cholesky``.
 
     Returns
@@ -45,7 +48,7 @@ def factorize(
     >>> [sb.factorize(A).kind for A in ([[2, 1], [1, 2]], [[1, 2], [2, 1]], [[1, 2], [0, 1]])]
     ['cholesky', 'ldlt', 'lu']
     """
-    return _factorize(System(A), (ordering, threads, memory_limit, flop_limit))
+    return chosen_factor(System(A), Options(ordering, threads, memory_limit, flop_limit, engine))
 
 
 def solve(
@@ -56,28 +59,29 @@ def solve(
     threads: int | None = None,
     memory_limit: float | None = None,
     flop_limit: float | None = None,
+    engine: str = "auto",
 ) -> Array:
     """x with ``A @ x = b``, by ``factorize`` and iterative refinement.
 
-    If that leaves a backward error above 1e-14, A is factored again with stricter pivoting.
+    If that leaves a componentwise backward error above 1e-14, A is factored again more strictly.
 
     Parameters
     ----------
     A : sparse or dense matrix
-        Real and square.
-    b : array of shape (n,) or (n, k)
-    ordering, threads, memory_limit, flop_limit
+        Square, and real or complex.
+    b : array of shape (n,) or (n, k), dense or sparse, real or complex
+    ordering, threads, memory_limit, flop_limit, engine
         As for ``cholesky``.
 
     Returns
     -------
     ndarray
-        Of the shape of b.
+        Dense, and of the shape of b.
 
     Warns
     -----
     AccuracyWarning
-        If the backward error stays above 1e-14, or A is singular to working precision.
+        If that error stays above 1e-14, x may have no correct digit, or it is one of many.
 
     Raises
     ------
@@ -90,47 +94,59 @@ def solve(
     >>> sb.solve([[3.0, 1.0], [0.0, 2.0]], [5.0, 4.0]).round(12)
     array([1., 2.])
     """
-    return solve_with_factor(A, b, ordering, threads, memory_limit, flop_limit)[0]
+    options = Options(ordering, threads, memory_limit, flop_limit, engine)
+    return solve_with_factor(A, b, options)[0].accepted(2)
 
 
 def solve_with_factor(
-    A: MatrixLike,
-    b: Any,
-    ordering: Any = "auto",
-    threads: int | None = None,
-    memory_limit: float | None = None,
-    flop_limit: float | None = None,
-) -> tuple[Array, Factor]:
-    """The x of ``solve``, and the factor that gave it, which holds only while A is unchanged."""
-    system, options = System(A, borrows=True), (ordering, threads, memory_limit, flop_limit)
-    b = as_right_hand_side(b, system.n)
-    factor = _factorize(system, options)
-    solution = factor._refined(b)
-    if solution.backward_error > ACCURATE:
-        # Factors from a matching can be wild; a mild scaling keeps the normwise error in view.
-        with suppress(SingularMatrixError, LimitError):
-            why = f"{factor.kind} left a backward error of {solution.backward_error:.1e}"
-            strict = Lu(*options, why, "bottleneck-ratio", threshold=0.5).factor(system)
-            second = strict._refined(b)
-            if second.backward_error < solution.backward_error:
-                factor, solution = strict, second
-    return vouched(factor, solution, b, stacklevel=4), factor
+    A: MatrixLike, b: Any, options: Options, sparse: bool = False
+) -> tuple[Verdict, Factor]:
+    """What ``solve`` finds, and the factor that gave it, which holds only while A is unchanged."""
+    system = System(A, borrows=True)
+    columns = Columns(b, system.n, system.is_complex)
+    try:
+        factor = chosen_factor(system, options)
+    except SingularMatrixError:  # a large entry can swallow a pivot that other pivoting keeps
+        factor = _stricter(options, "lu found no pivot")[0].factor(system)
+    verdict = factor._solved(columns, sparse=sparse)
+    if not verdict.concern or factor.rank < system.n:
+        return verdict, factor
+    error = verdict.solution.componentwise_error
+    for method in _stricter(options, f"{factor.kind} left a backward error of {error:.1e}"):
+        if verdict.solution.componentwise_error > ACCURATE:
+            with suppress(SingularMatrixError, LimitError):
+                strict = method.factor(system)
+                second = strict._solved(columns, sparse=sparse)
+                if second.solution.componentwise_error < verdict.solution.componentwise_error:
+                    factor, verdict = strict, second
+    return verdict, factor
 
 
-def _factorize(system: System, options: tuple[Any, Any, Any, Any]) -> Factor:
-    matrix, diagonal = system.symmetry[0], system.survey.diagonal
-    if matrix is None:
-        return Lu(*options, "A is unsymmetric").factor(system)
+def _stricter(options: Options, why: str) -> list[Lu]:
+    """Partial pivoting in two scalings: a matching's, and a mild one where those are wild."""
+    return [
+        Lu(options, why, matching, threshold=1.0) for matching in ("product", "bottleneck-ratio")
+    ]
+
+
+def chosen_factor(system: System, options: Options) -> Factor:
+    """The work of ``factorize``."""
+    if system.symmetric is None:
+        return Lu(options, "A is unsymmetric").factor(system)
+    matrix, hermitian = system.symmetric
+    if not hermitian:
+        return Ldlt(options, "A is complex symmetric").factor(system)
+    it_is = "A is Hermitian" if system.is_complex else "A is symmetric"
     if system.survey.least_diagonal <= 0:
-        return Ldlt(*options, "A is symmetric, but its diagonal is not positive").factor(system)
-    if coupling(matrix, diagonal) > _DEFINITE:
-        return Ldlt(*options, "A is symmetric, with an indefinite 2 x 2 block").factor(system)
-    method = Cholesky(*options, "A is symmetric positive definite")
+        return Ldlt(options, f"{it_is}, but its diagonal is not positive").factor(system)
+    if coupling(matrix, system.survey.diagonal) > _DEFINITE:
+        return Ldlt(options, f"{it_is}, with an indefinite 2 x 2 block").factor(system)
+    method = Cholesky(options, f"{it_is} positive definite", wary=True)
     prepared = method.prepare(system)
     analysis = method.analyse(system, prepared)
     try:
         return method.finish(system, prepared, analysis)
     except NotPositiveDefiniteError as error:
-        why = f"A is symmetric, but Cholesky failed at row {error.index}"
-    indefinite = Ldlt(*options, why)
+        why = f"{it_is}, but Cholesky failed at row {error.index}"
+    indefinite = Ldlt(options, why)
     return indefinite.finish(system, indefinite.prepare(system), analysis)

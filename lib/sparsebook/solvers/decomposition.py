@@ -17,8 +17,8 @@ class Factors:
     """A factorization as SciPy arrays.
 
     With ``B = diag(row_scale) @ A @ diag(col_scale)``, ``B[row_permutation][:, col_permutation]``
-    is ``L @ D @ U``. For Cholesky and LDLᵀ, ``U`` is ``L.T``. ``D`` is the identity except for
-    LDLᵀ, and ``L`` has a unit diagonal except for Cholesky.
+    is ``L @ D @ U``. For Cholesky and LDLᵀ, ``U`` is ``L.T``, conjugated if A is Hermitian. ``D``
+    is the identity except for LDLᵀ, and ``L`` has a unit diagonal except for Cholesky.
     """
 
     L: sp.csc_array
@@ -68,38 +68,55 @@ class Side:
 
 
 class Decomposition:
-    """What an engine computed. ``matched_rows`` is the row permutation made before it ran."""
+    """What an engine computed, in the user's numbering. Blocks are of the matrix's ``dtype``.
+
+    ``matched_rows`` is the row permutation made before the engine ran. A ``hermitian`` factor,
+    which a real symmetric one is too, has U = Lᴴ.
+    """
 
     def __init__(
-        self, done: Elimination, scaling: Scaling | None, matched_rows: Array | None
+        self,
+        done: Elimination,
+        dtype: np.dtype,
+        scaling: Scaling | None,
+        matched_rows: Array | None = None,
+        hermitian: bool = False,
     ) -> None:
         rows = done.rows if matched_rows is None else matched_rows[done.rows]
+        self.done, self.dtype, self.hermitian = done, dtype, hermitian
         self.lower = self.upper = Side(done.lower, rows, scaling and scaling.row[rows])
         if done.upper is not done.lower:
             self.upper = Side(done.upper, done.columns, scaling and scaling.col[done.columns])
-        self.pivots = Pivots(done.diagonal, done.subdiagonal)
-        self._has_middle = done.subdiagonal is not None
+        self.pivots = Pivots(done.diagonal, done.subdiagonal, hermitian)
+        self.nullity = self.pivots.zeros
 
     def substitute(self, b: Array, transposed: bool = False) -> Array:
         """A⁻¹ b or A⁻ᵀ b, for a block of columns."""
-        first, second = (self.upper, self.lower) if transposed else (self.lower, self.upper)
-        y = first.forward(b)
-        self.divide(y)
-        return second.backward(y)
-
-    def divide(self, y: Array) -> None:
-        """y = D⁺ y in place."""
-        if self._has_middle:
+        if transposed and self.hermitian:
+            return self.substitute(b.conj()).conj()
+        y = (self.upper if transposed else self.lower).forward(b)
+        if self.pivots.subdiagonal is not None:  # the other kinds keep their pivots in a triangle
             self.pivots.solve(y)
+        return self.lower.backward(y) if transposed else self.backward(y)
 
-    def slogdet(self) -> tuple[float, float]:
-        """The sign and logarithm of det A."""
-        sign, logarithm = self.pivots.slogdet()
+    def backward(self, y: Array) -> Array:
+        """C Q U⁻¹ y, for a block of columns that is overwritten."""
+        return self.upper.backward(y.conj()).conj() if self.hermitian else self.upper.backward(y)
+
+    def signs(self) -> tuple[int, int]:
+        """The numbers of positive and negative eigenvalues of a Hermitian A."""
+        return self.pivots.signs()
+
+    def slogdet(self) -> tuple[complex, float]:
+        """The sign and logarithm of det A, less the pivots that are zero."""
+        factors = self.pivots.factors()
+        sizes = np.abs(factors)
+        sign, logarithm = (factors / sizes).prod(), float(np.log(sizes).sum())
         for side in (self.lower, self.upper):
             if side.scale is not None:
                 logarithm -= float(np.log(side.scale).sum())
             if self.lower is not self.upper:
-                sign *= _sign(side.order.copy())
+                sign *= _sign(side.order.astype(np.int64))
         return sign, logarithm
 
     def explicit(self) -> Factors:
@@ -107,8 +124,9 @@ class Decomposition:
         lower, upper, n = self.lower, self.upper, len(self.lower.order)
         L = lower.triangle.to_scipy(n)
         U = (L if upper is lower else upper.triangle.to_scipy(n)).T
-        D = (self.pivots if self._has_middle else Pivots(np.ones(n))).to_scipy()
+        D = (Pivots(np.ones(n)) if self.pivots.subdiagonal is None else self.pivots).to_scipy()
         orders = lower.order.copy(), upper.order.copy()
+        U = U.conj(copy=False) if self.hermitian else U
         return Factors(L, D, U, *orders, lower.factors(), upper.factors())
 
 

@@ -1,39 +1,45 @@
 """``Factor``: what can be done with a factorization."""
 
+import math
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from sparsebook.core.checks import as_choice, as_right_hand_side
+from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, MatrixLike
-from sparsebook.core.errors import AccuracyWarning, InputError, SingularMatrixError
+from sparsebook.core.errors import AccuracyWarning, InputError
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.scaling.result import Scaling
-from sparsebook.solvers.condition import condition_number, probe
+from sparsebook.solvers import condition
+from sparsebook.solvers.columns import Columns, in_parts
 from sparsebook.solvers.decomposition import Decomposition, Factors
-from sparsebook.solvers.preparation import equilibration
-from sparsebook.solvers.refinement import (
-    SINGULAR,
-    Solution,
-    backward_errors,
-    concern,
-    refined,
-    step_limit,
-)
+from sparsebook.solvers.equations import Audit, Equations
+from sparsebook.solvers.options import Options
+from sparsebook.solvers.rank import null_space
+from sparsebook.solvers.refinement import Solution, step_limit
+from sparsebook.solvers.residuals import NORMWISE
 from sparsebook.solvers.stats import Stats
 from sparsebook.solvers.system import System, same_pattern
+from sparsebook.solvers.verdict import Verdict, judged
 
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
     from sparsebook.matching.result import Matching
 
-_SUSPECT = 1e10  # the growth of a probe that calls for a condition estimate
-_CONSISTENT = 1e-8  # the relative residual up to which a singular system counts as solved
+_ROOM = 1 << 26  # bytes for the slices of a right-hand side, or as many as the factor has
+
+
+class Recipe(Protocol):
+    """The method that made a factor."""
+
+    @property
+    def options(self) -> Options: ...
+
+    def repeat(self, system: System, earlier: "Factor") -> "Factor": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,7 +78,7 @@ class Factor:
     _system: System
     _parts: Decomposition
     _largest_entry: float  # of the scaled matrix
-    _repeat: Callable[[System, "Factor"], "Factor"]
+    _method: Recipe
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -80,79 +86,127 @@ class Factor:
 
     @property
     def rank(self) -> int:
-        """The order, less the pivots that LDLᵀ found negligible."""
-        return self._system.n - self._parts.pivots.zeros
+        """The order, less the pivots that LDLᵀ found to be zero."""
+        return self._system.n - self._parts.nullity
 
     @property
     def inertia(self) -> tuple[int, int, int] | None:
-        """The numbers of positive, negative and zero eigenvalues; None for LU."""
-        return None if self.kind == "lu" else self._parts.pivots.inertia()
+        """The numbers of positive, negative and zero eigenvalues; None for LU, and for a complex
+        matrix that is symmetric but not Hermitian."""
+        return (*self._parts.signs(), self._parts.nullity) if self._parts.hermitian else None
 
-    def solve(self, b: Any, *, transposed: bool = False, refine: bool | int = True) -> Array:
+    def solve(
+        self,
+        b: Any,
+        *,
+        transposed: bool = False,
+        conjugate: bool = False,
+        refine: bool | int = True,
+    ) -> Array:
         """x with ``A @ x = b``.
 
         Parameters
         ----------
-        b : array of shape (n,) or (n, k)
-        transposed : bool
-            Solve ``A.T @ x = b``.
+        b : array of shape (n,) or (n, k), dense or sparse, real or complex
+        transposed, conjugate : bool
+            Solve with ``A.T`` and with ``A.conj()``; with both, ``A.conj().T``.
         refine : bool or int
             Whether to refine the solution, or the most steps to take (True means 10). False is
-            the bare substitution, and checks nothing.
+            the bare substitution, which checks nothing, and warns only if the factor is singular.
 
         Warns
         -----
         AccuracyWarning
-            If the backward error stays above 1e-14, or A is singular to working precision.
+            If the componentwise backward error stays above 1e-14, if x may have no correct digit,
+            or if it is one of many solutions.
 
         Raises
         ------
         SingularMatrixError
             If x overflows, or A is singular and b is not in its range.
         """
-        b, transposed = as_right_hand_side(b, self._system.n), _as_flag(transposed)
-        if refine is False:
-            return self._substitute(b, transposed)
-        return vouched(self, self._refined(b, transposed, refine), b, transposed)
+        if refine is False and self._parts.nullity:
+            message = (
+                f"A is singular (numerical rank {self.rank} of {self._system.n}), so the bare "
+                "substitution applies no inverse: it drops any part of b outside A's range"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return self._solved(self._columns(b), transposed, conjugate, refine).accepted(2)
 
-    def solution(self, b: Any, *, transposed: bool = False, refine: bool | int = True) -> Solution:
-        """As ``solve``, but with the backward error in place of any warning or error about it."""
-        return self._refined(as_right_hand_side(b, self._system.n), _as_flag(transposed), refine)
+    def solution(
+        self,
+        b: Any,
+        *,
+        transposed: bool = False,
+        conjugate: bool = False,
+        refine: bool | int = True,
+    ) -> Solution:
+        """As ``solve``, but with the backward errors in place of any warning or error."""
+        steps = step_limit(refine)
+        return self._solved(self._columns(b), transposed, conjugate, steps, explain=False).solution
 
-    def backward_error(self, x: Any, b: Any, *, transposed: bool = False) -> float:
+    def backward_error(
+        self, x: Any, b: Any, *, transposed: bool = False, conjugate: bool = False
+    ) -> float:
         """‖b - A x‖ / (‖A‖ ‖x‖ + ‖b‖) in the infinity norm, for the worst column."""
-        x, b = as_right_hand_side(x, self._system.n, "x"), as_right_hand_side(b, self._system.n)
-        if x.shape != b.shape:
-            raise InputError(f"x has shape {x.shape}, but b has shape {b.shape}")
-        x, b = _as_block(x), _as_block(b)
+        return float(self._audit(x, b, transposed, conjugate).table[:, NORMWISE].max(initial=0.0))
+
+    def error_bound(
+        self, x: Any, b: Any, *, transposed: bool = False, conjugate: bool = False
+    ) -> float:
+        """An estimated bound on ‖x - A⁻¹ b‖ / ‖x‖ in the infinity norm, for the worst column.
+
+        It is ‖|A⁻¹| (|b - A x| + ε (|A| |x| + |b|))‖ / ‖x‖, which no scaling of the rows changes,
+        and takes a few solves for each column. It is infinite if A is singular.
+        """
+        audit = self._audit(x, b, transposed, conjugate)
+        if self._parts.nullity:
+            return math.inf
         with np.errstate(all="ignore"):
-            residual = b - self._system.multiply(x, _as_flag(transposed))
-            errors = backward_errors(residual, x, b, self._system.norm(transposed))
-        return float(errors.max(initial=0.0))
+            columns = zip(audit.x.T, condition.uncertainty(audit).T, strict=True)
+            bounds = [condition.error_bound(self._side(transposed), *pair) for pair in columns]
+        return max(bounds, default=0.0)
 
     def solve_half(self, b: Any, *, transposed: bool = False) -> Array:
-        """G⁻¹ b, or G⁻ᵀ b if ``transposed``, where A = G Gᵀ and G is L in A's own index order.
+        """G⁻¹ b, or G⁻ᴴ b if ``transposed``, where A = G Gᴴ and G is L in A's own index order.
 
         If z is standard normal, ``solve_half(z, transposed=True)`` is drawn from N(0, A⁻¹).
         """
         if self.kind != "cholesky":
             raise InputError(f"solve_half needs a Cholesky factor, but this one is {self.kind}")
-        b, side = as_right_hand_side(b, self._system.n), self._parts.lower
-        if _as_flag(transposed):
-            return side.backward(_as_block(b).take(side.order, axis=0)).reshape(b.shape)
-        return side.unpermuted(side.forward(_as_block(b))).reshape(b.shape)
+        b, parts, side = self._columns(b), self._parts, self._parts.lower
 
-    def slogdet(self) -> tuple[float, float]:
+        def half(y: Array) -> Array:
+            if _as_flag(transposed, "transposed"):
+                return parts.backward(y.take(side.order, axis=0))
+            return side.unpermuted(side.forward(y))
+
+        return in_parts(half, next(b.slices(math.inf)), self._system.is_complex).reshape(b.shape)
+
+    def slogdet(self) -> tuple[Any, float]:
         """The sign of det A and the logarithm of its magnitude, as ``numpy.linalg.slogdet``."""
         if self.stats.perturbed_pivots:
             message = "static pivoting perturbed A, and this is the perturbed matrix's determinant"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return self._parts.slogdet()
+        sign, logarithm = (0.0, -math.inf) if self._parts.nullity else self._parts.slogdet()
+        if self._system.is_complex and not self._parts.hermitian:
+            return complex(sign / (abs(sign) or 1)), logarithm
+        sign = float(np.sign(sign.real))
+        return complex(sign) if self._system.is_complex else sign, logarithm
 
     def condition(self) -> float:
         """An estimate of ‖A‖₁ ‖A⁻¹‖₁ from below, seldom off by more than a factor of 3."""
-        ones = np.ones(self._system.n)
-        return condition_number(self._system.matrix, self._parts, ones, ones)
+        if self._parts.nullity:
+            return math.inf
+        with np.errstate(all="ignore"):
+            return condition.condition_number(self._equations, *np.ones((2, self._system.n)))
+
+    def null_space(self) -> Array:
+        """An n x (n - rank) array whose columns are an orthonormal basis of A's null space.
+
+        Only ``ldlt`` reveals rank, so the other factors give no columns.
+        """
+        return null_space(self._parts, self._system)
 
     def factors(self) -> Factors:
         """L, D and U as SciPy arrays, with the permutations and the scaling."""
@@ -171,16 +225,16 @@ class Factor:
                 f"entries), but A has another (order {new.n}, {new.stored.nnz} entries); "
                 f"call {self.kind} for it"
             )
-        return self._repeat(new, self)
+        return self._method.repeat(new, self)
 
     def as_operator(self, *, refine: bool | int = True) -> "LinearOperator":
         """A⁻¹ as a SciPy ``LinearOperator``. ``refine=False`` is enough for a preconditioner."""
         from scipy.sparse.linalg import LinearOperator
 
-        plain, transposed = (
-            partial(self.solve, transposed=t, refine=refine) for t in (False, True)
+        plain, adjoint = (
+            partial(self.solve, transposed=t, conjugate=t, refine=refine) for t in (False, True)
         )
-        return LinearOperator(self.shape, plain, transposed, plain, float, transposed)
+        return LinearOperator(self.shape, plain, adjoint, plain, self._parts.dtype, adjoint)
 
     def __repr__(self) -> str:
         rank = f", rank {self.rank}" if self.rank < self._system.n else ""
@@ -189,56 +243,70 @@ class Factor:
             f"{self.stats.factor_entries:,} entries: {self.reason})"
         )
 
-    def _refined(self, b: Array, transposed: bool = False, refine: bool | int = True) -> Solution:
-        substitute = partial(self._parts.substitute, transposed=transposed)
-        multiply = partial(self._system.multiply, transposed=transposed)
-        return refined(substitute, multiply, self._system.norm(transposed), b, step_limit(refine))
-
-    def _substitute(self, b: Array, transposed: bool) -> Array:
-        with np.errstate(all="ignore"):
-            return self._parts.substitute(_as_block(b), transposed).reshape(b.shape)
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_equations"}
 
     @cached_property
-    def _intrinsic_condition(self) -> float:
-        """The condition number, unless it is huge only because A is badly scaled; 1 if a probe
-        shows that it is far from huge."""
-        diagonal = self._system.survey.diagonal if self.kind == "cholesky" else None
-        if probe(self._parts, diagonal) * self._largest_entry < _SUSPECT:
-            return 1.0
-        estimate, matrix = self.condition(), self._system.matrix
-        for scaling in (self.scaling, None):
-            if estimate >= SINGULAR:
-                scaling = scaling or equilibration(matrix, symmetric=False)
-                scaled = condition_number(matrix, self._parts, scaling.row, scaling.col)
-                estimate = min(estimate, scaled)
-        return estimate
+    def _equations(self) -> Equations:
+        system, parts, survey = self._system, self._parts, self._system.survey
+        if self.scaling is not None:
+            row, col = (np.array(side, float) for side in (self.scaling.row, self.scaling.col))
+        elif self.kind == "cholesky":  # it does not scale, since no scaling would change it
+            row = col = 1 / np.sqrt(survey.diagonal.real)
+        else:
+            row = col = np.ones(system.n)
+
+        def substitute(b: Array, transposed: bool) -> Array:
+            return in_parts(lambda y: parts.substitute(y, transposed), b, system.is_complex)
+
+        sums = survey.row_sums, survey.col_sums
+        return Equations(system.matrix, *sums, row, col, substitute, self._largest_entry)
+
+    def _side(self, transposed: Any) -> Equations:
+        return self._equations.T if _as_flag(transposed, "transposed") else self._equations
+
+    def _columns(self, b: Any, name: str = "b") -> Columns:
+        return Columns(b, self._system.n, self._system.is_complex, name)
+
+    def _solved(
+        self,
+        b: Columns,
+        transposed: bool = False,
+        conjugate: bool = False,
+        refine: bool | int = True,
+        explain: bool = True,
+        sparse: bool = False,
+    ) -> Verdict:
+        """conj(A) x = b is A conj(x) = conj(b)."""
+        equations, steps = self._side(transposed), step_limit(refine)
+        conjugate = _as_flag(conjugate, "conjugate") and self._system.is_complex
+
+        def solve(block: Array) -> Verdict:
+            block = block.conj() if conjugate else block
+            if refine is False:
+                with np.errstate(all="ignore"):
+                    verdict = Verdict(Solution(equations.solve(block), math.nan, 0, math.nan))
+            else:
+                verdict = judged(equations, block, steps, self._parts.nullity, explain)
+            if conjugate:
+                np.conjugate(verdict.solution.x, out=verdict.solution.x)
+            return verdict
+
+        held, limit = self.stats.factor_bytes, self._method.options.memory_limit
+        room = min(max(_ROOM, held), math.inf if limit is None else limit - held)
+        return b.solved(solve, room, sparse)
+
+    def _audit(self, x: Any, b: Any, transposed: bool, conjugate: bool) -> Audit:
+        x, b = self._columns(x, "x"), self._columns(b)
+        if x.shape != b.shape:
+            raise InputError(f"x has shape {x.shape}, but b has shape {b.shape}")
+        x.dtype = b.dtype = np.result_type(x.dtype, b.dtype)
+        blocks = [next(columns.slices(math.inf)) for columns in (x, b)]
+        if _as_flag(conjugate, "conjugate"):
+            blocks = [block.conj() for block in blocks]
+        with np.errstate(all="ignore"):
+            return self._side(transposed).audit(*blocks)
 
 
-def vouched(
-    factor: Factor, solution: Solution, b: Array, transposed: bool = False, stacklevel: int = 3
-) -> Array:
-    """The solution's x, with a warning or an error for whatever speaks against it."""
-    x, error, system = solution.x, solution.backward_error, factor._system
-    if factor.rank < system.n and error < np.inf:
-        singular = f"A is singular (numerical rank {factor.rank} of {system.n})"
-        residuals = np.abs(b - system.multiply(x, transposed)).max(axis=0)
-        if (residuals > _CONSISTENT * np.abs(b).max(axis=0)).any():
-            raise SingularMatrixError(
-                f"{singular}, and b is not in its range (backward error {error:.1e})"
-            )
-        message: str | None = (
-            f"{singular}, so x is one of many solutions; its backward error is {error:.1e}"
-        )
-    else:
-        message = concern(solution, lambda: factor._intrinsic_condition)
-    if message:
-        warnings.warn(message, AccuracyWarning, stacklevel=stacklevel)
-    return x
-
-
-def _as_block(b: Array) -> Array:
-    return b[:, None] if b.ndim == 1 else b
-
-
-def _as_flag(transposed: Any) -> bool:
-    return as_choice(transposed, (False, True), "transposed")
+def _as_flag(value: Any, name: str) -> bool:
+    return value if isinstance(value, bool) else as_choice(value, (False, True), name)

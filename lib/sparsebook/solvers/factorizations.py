@@ -7,6 +7,7 @@ from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.methods import Cholesky, Ldlt, Lu
+from sparsebook.solvers.options import Options
 from sparsebook.solvers.system import System
 
 if TYPE_CHECKING:
@@ -21,13 +22,14 @@ def cholesky(
     threads: int | None = None,
     memory_limit: float | None = None,
     flop_limit: float | None = None,
+    engine: str = "auto",
 ) -> Factor:
-    """Factor a symmetric positive definite matrix as P A Pᵀ = L Lᵀ.
+    """Factor a symmetric positive definite matrix as P A Pᵀ = L Lᵀ, or a Hermitian one as L Lᴴ.
 
     Parameters
     ----------
     A : sparse or dense matrix
-        Real and symmetric to rounding, with both triangles.
+        Symmetric to rounding, or Hermitian if it is complex, with both triangles.
     analysis : Analysis, optional
         From ``analyse``, for this pattern or one that contains it.
     ordering : str or permutation
@@ -38,6 +40,8 @@ def cholesky(
         Bytes for the factor and its workspace; by default, the memory that is available.
     flop_limit : float, optional
         The most that ``stats.flops`` may be. The outcome does not depend on the clock.
+    engine : {"auto", "multifrontal", "simplicial"}
+        By dense fronts, or column by column, which suits thin factors.
 
     Returns
     -------
@@ -60,7 +64,8 @@ def cholesky(
     >>> f.solve([6.0, 12.0])
     array([1., 1.])
     """
-    return Cholesky(ordering, threads, memory_limit, flop_limit, "").factor(System(A), analysis)
+    options = Options(ordering, threads, memory_limit, flop_limit, engine)
+    return Cholesky(options).factor(System(A), analysis)
 
 
 def ldlt(
@@ -74,6 +79,7 @@ def ldlt(
     threads: int | None = None,
     memory_limit: float | None = None,
     flop_limit: float | None = None,
+    engine: str = "auto",
 ) -> Factor:
     """Factor a symmetric matrix, which may be indefinite or singular, as P S A S Pᵀ = L D Lᵀ.
 
@@ -83,7 +89,7 @@ def ldlt(
     Parameters
     ----------
     A : sparse or dense matrix
-        Real and symmetric to rounding, with both triangles.
+        Symmetric or Hermitian to rounding, with both triangles. A Hermitian one gets L D Lᴴ.
     scaling : str, Scaling or None
         A method of ``scale``, a symmetric scaling from it, or None. ``"auto"`` scales by the
         diagonal if that is strong, and otherwise by a matching.
@@ -91,8 +97,9 @@ def ldlt(
         From 0 to 0.5. No entry of L exceeds its reciprocal.
     rank_tolerance : float, optional
         A column whose entries have all fallen below this, relative to the equilibrated matrix,
-        gives a zero pivot. The default is 10 n ε, kept between 2e-14 and 2e-12.
-    analysis, ordering, threads, memory_limit, flop_limit
+        gives a zero pivot. By default there is no such tolerance: a pivot is zero if a few
+        roundings in each entry of A could make it so.
+    analysis, ordering, threads, memory_limit, flop_limit, engine
         As for ``cholesky``. ``ordering="matching"`` reuses the matching of the scaling. With the
         default scaling, ``"auto"`` chooses it if over three quarters of the diagonal is weak.
 
@@ -107,8 +114,8 @@ def ldlt(
     >>> f.inertia, f.rank, f.stats.two_by_two_pivots
     ((1, 1, 1), 2, 1)
     """
-    limits = threads, memory_limit, flop_limit
-    method = Ldlt(ordering, *limits, "", scaling, threshold, rank_tolerance)
+    options = Options(ordering, threads, memory_limit, flop_limit, engine)
+    method = Ldlt(options, "", scaling, threshold, rank_tolerance)
     return method.factor(System(A), analysis)
 
 
@@ -124,13 +131,14 @@ def lu(
     threads: int | None = None,
     memory_limit: float | None = None,
     flop_limit: float | None = None,
+    engine: str = "auto",
 ) -> Factor:
     """Factor a square matrix as P R A C Q = L U, on the pattern of B + Bᵀ for the matched B.
 
     Parameters
     ----------
     A : sparse or dense matrix
-        Real and square.
+        Square, and real or complex.
     matching : str, Matching or None
         An objective of ``match``, a matching from it, or None. The rows are permuted first to put
         it on the diagonal.
@@ -143,7 +151,7 @@ def lu(
     static_pivoting : bool
         Never delay: take the best pivot that the front has, and raise one that fails the test
         to at least √ε times the largest scaled entry. Refinement then removes the perturbation.
-    analysis, ordering, threads, memory_limit, flop_limit
+    analysis, ordering, threads, memory_limit, flop_limit, engine
         As for ``cholesky``. The first two refer to ``A[matching.permutation]``.
 
     Returns
@@ -162,6 +170,6 @@ def lu(
     >>> f.solve([2.0, 5.0]).round(12), f.slogdet()[0]
     (array([1., 1.]), -1.0)
     """
-    limits = threads, memory_limit, flop_limit
-    method = Lu(ordering, *limits, "", matching, scaling, threshold, static_pivoting)
+    options = Options(ordering, threads, memory_limit, flop_limit, engine)
+    method = Lu(options, "", matching, scaling, threshold, static_pivoting)
     return method.factor(System(A), analysis)

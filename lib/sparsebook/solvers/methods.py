@@ -1,7 +1,6 @@
 """The three factorizations, each as its checked options and the steps that lead to the engine."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -10,16 +9,19 @@ import numpy as np
 
 from sparsebook.core import pages
 from sparsebook.core.budget import Budget
-from sparsebook.core.checks import as_choice, as_number, as_threads
+from sparsebook.core.checks import as_choice, as_number
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.elimination import Elimination, Pivoting, Problem
-from sparsebook.core.errors import InputError, LimitError
+from sparsebook.core.errors import InputError
 from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis, analyse
 from sparsebook.multifrontal.elimination import eliminate
+from sparsebook.multifrontal.engine import not_definite
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.decomposition import Decomposition
 from sparsebook.solvers.entries import magnitude, scaled
+from sparsebook.solvers.equations import EPSILON
 from sparsebook.solvers.factor import Factor
+from sparsebook.solvers.options import Options
 from sparsebook.solvers.preparation import (
     equilibration,
     general_scaling,
@@ -28,6 +30,7 @@ from sparsebook.solvers.preparation import (
     row_matching,
     symmetric_scaling,
 )
+from sparsebook.solvers.rank import NEGLIGIBLE, Revealed, doubts
 from sparsebook.solvers.stats import Stats
 from sparsebook.solvers.system import System, same_pattern
 
@@ -35,21 +38,16 @@ if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
 
 _MOSTLY = 0.75
-_HIDDEN_SCALE = 100.0  # a smaller factor on one line cannot turn a sound pivot into a zero one
-_EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """A matrix that is ready for the engine: one ``Csc`` for each side, and how they were made."""
+    """A problem that is ready for an engine, and how it was made."""
 
-    kind: str
-    sides: Sequence[Csc]
+    problem: Problem
     words: Sequence[str] = ()
     scaling: Scaling | None = None
     matching: "Matching | None" = None
-    threshold: float = 0.0
-    tiny: float = 0.0
     largest: float = 1.0  # of the scaled entries
     needs_pairs: bool = False
     matched_rows: Array | None = None
@@ -59,18 +57,8 @@ class Prepared:
 class Method:
     """What all factorizations share. ``why`` opens the factor's reason."""
 
-    ordering: Any
-    threads: int | None
-    memory_limit: float | None
-    flop_limit: float | None
-    why: str
-
-    def __post_init__(self) -> None:
-        if self.threads is not None:
-            as_threads(self.threads)
-        for name in ("memory_limit", "flop_limit"):
-            if getattr(self, name) is not None:
-                as_number(getattr(self, name), name, 0.0)
+    options: Options
+    why: str = ""
 
     def prepare(self, system: System) -> Prepared:
         raise NotImplementedError
@@ -82,7 +70,7 @@ class Method:
     def factor(self, system: System, analysis: Analysis | None = None) -> Factor:
         """Prepare, analyse unless that is done, and factor."""
         if analysis is not None:
-            check_analysis(analysis, self.ordering, system.n)
+            check_analysis(analysis, self.options.ordering, system.n)
         return self.finish(system, self.prepare(system), analysis)
 
     def repeat(self, system: System, earlier: Factor) -> Factor:
@@ -96,50 +84,66 @@ class Method:
 
     def analyse(self, system: System, prepared: Prepared) -> Analysis:
         """The symbolic phase, which shares a matching with the scaling where it can."""
-        started, matching, ordering = perf_counter(), None, self.ordering
+        started, matching, ordering = perf_counter(), None, self.options.ordering
         if prepared.needs_pairs and is_named(ordering, "auto"):
             ordering = "matching"
         if (
             is_named(ordering, "matching")
-            and prepared.kind == "ldlt"
+            and prepared.problem.kind == "ldlt"
             and prepared.scaling is not None
         ):
             matching = prepared.scaling.matching
-        analysis = analyse(prepared.sides[-1], ordering, matching=matching)
+        analysis = analyse(prepared.problem.sides[-1], ordering, matching=matching)
         system.analysis_seconds += perf_counter() - started
         return analysis
 
     def finish(self, system: System, prepared: Prepared, analysis: Analysis | None) -> Factor:
         """Analyse unless that is done, and run the engine."""
         analysis = analysis or self.analyse(system, prepared)
-        started = perf_counter()
-        budget, sides = Budget(self.memory_limit, self.flop_limit), len(prepared.sides)
-        tiny = (0.0, prepared.tiny) if prepared.kind == "lu" else (prepared.tiny, 0.0)
-        problem = Problem(prepared.kind, prepared.sides, Pivoting(prepared.threshold, *tiny))
-        done = eliminate(problem, analysis, budget, self.threads)
-        parts = Decomposition(done, prepared.scaling, prepared.matched_rows)
+        started, options, problem = perf_counter(), self.options, prepared.problem
+        budget = Budget(options.memory_limit, options.flop_limit)
+        done = eliminate(problem, analysis, budget, options.threads)
         if analysis.factor_entries > LARGE:
             pages.release()
+        dtype = system.matrix.val.dtype
+        hermitian = problem.hermitian or not (problem.kind == "lu" or system.is_complex)
+        parts = Decomposition(done, dtype, prepared.scaling, prepared.matched_rows, hermitian)
+        parts = self.confirmed(system, prepared, parts)
         system.detach()
         words = [self.why, *prepared.words, analysis.reason.rstrip(".")]
         return Factor(
-            prepared.kind,
+            problem.kind,
             "; ".join(filter(None, words)),
             analysis,
             prepared.scaling,
             prepared.matching,
-            _stats(done, sides, budget.flops, system, started),
+            _stats(done, len(problem.sides), budget.flops, system, started),
             system,
             parts,
             prepared.largest,
-            self.repeat,
+            self,
         )
+
+    def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
+        """What an engine computed, after any check of its pivots."""
+        return parts
 
 
 @dataclass(frozen=True)
 class Cholesky(Method):
+    """One that is ``wary`` fails at a pivot that may be nothing but rounding."""
+
+    wary: bool = False
+
     def prepare(self, system: System) -> Prepared:
-        return Prepared("cholesky", [system.symmetric_matrix("cholesky")])
+        matrix = system.symmetric_for("cholesky").matrix
+        return Prepared(Problem("cholesky", [matrix], hermitian=system.is_complex))
+
+    def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
+        order = parts.lower.order
+        if self.wary and len(doubtful := doubts(parts, system.survey.diagonal.real[order])[0]):
+            raise not_definite(int(order[doubtful[0]]))
+        return parts
 
 
 @dataclass(frozen=True)
@@ -153,11 +157,9 @@ class Ldlt(Method):
 
     def prepare(self, system: System) -> Prepared:
         threshold = as_number(self.threshold, "threshold", 0.0, 0.5)
-        tolerance = self.rank_tolerance
-        if tolerance is None:
-            tolerance = _EPSILON * min(max(10 * system.n, 100), 10_000)
+        tolerance = NEGLIGIBLE if self.rank_tolerance is None else self.rank_tolerance
         tolerance = as_number(tolerance, "rank_tolerance", 0.0, 1.0)
-        matrix = system.symmetric_matrix("ldlt")
+        matrix, hermitian = system.symmetric_for("ldlt")
         scaling, words = symmetric_scaling(matrix, system.survey.diagonal, self.scaling)
         if scaling is not None:
             matrix = scaled(matrix, scaling.row, scaling.col)
@@ -165,8 +167,9 @@ class Ldlt(Method):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
-        largest = magnitude(matrix.val)
-        prepared = Prepared("ldlt", [matrix], [words], scaling, None, threshold, tolerance, largest)
+        pivoting = Pivoting(threshold, negligible=tolerance)
+        problem = Problem("ldlt", [matrix], pivoting, hermitian and system.is_complex)
+        prepared = Prepared(problem, [words], scaling, largest=magnitude(matrix.val))
         if scaling is None or not is_named(self.scaling, "auto"):
             return prepared
         # A weak diagonal entry is filled in when a strong neighbour goes first. In a saddle-point
@@ -174,19 +177,15 @@ class Ldlt(Method):
         weak = np.abs(system.survey.diagonal) * scaling.row * scaling.row < threshold
         return replace(prepared, needs_pairs=int(weak.sum()) > _MOSTLY * system.n)
 
-    def finish(self, system: System, prepared: Prepared, analysis: Analysis | None) -> Factor:
-        """Equal row maxima can hide a bad scaling, under which a sound pivot looks like zero."""
-        factor = super().finish(system, prepared, analysis)
-        if factor.rank == system.n or _reveals_rank(prepared.scaling):
-            return factor
-        exact = symmetric_scaling(prepared.sides[0], system.survey.diagonal, "hungarian")[0]
-        if exact is None or exact.method != "hungarian" or exact.row.max() < _HIDDEN_SCALE:
-            return factor
-        safer = replace(self, scaling="hungarian", why="the requested scaling hid a pivot")
-        with suppress(LimitError):
-            second = Method.finish(safer, system, safer.prepare(system), factor.analysis)
-            return second if second.rank > factor.rank else factor
-        return factor
+    def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
+        ones, gathered = np.ones(system.n), None
+        if self.rank_tolerance is None:
+            doubtful, gathered = doubts(parts, ones if _reveals_rank(prepared.scaling) else None)
+        else:
+            doubtful = np.flatnonzero(parts.pivots.margins(ones) == 0)
+        if len(doubtful) == 0:
+            return parts
+        return Revealed(parts, system.symmetric_for("ldlt").matrix, doubtful, gathered)
 
 
 @dataclass(frozen=True)
@@ -215,12 +214,10 @@ class Lu(Method):
             # The rows are left unsorted: the engine does not mind, and the transpose sorts them.
             matrix = Csc(matrix.shape, matrix.ptr, place.take(matrix.idx), matrix.val)
         largest = magnitude(matrix.val)
-        tiny = _EPSILON**0.5 * largest if is_static else 0.0
+        tiny = EPSILON**0.5 * largest if is_static else 0.0
         steps = [f"{matching.objective} matching" if matching else "no matching", words]
-        sides = [matrix, matrix.transpose()]
-        return Prepared(
-            "lu", sides, steps, scaling, matching, threshold, tiny, largest, matched_rows=rows
-        )
+        problem = Problem("lu", [matrix, matrix.transpose()], Pivoting(threshold, replacement=tiny))
+        return Prepared(problem, steps, scaling, matching, largest, matched_rows=rows)
 
 
 def _reveals_rank(scaling: Scaling | None) -> bool:

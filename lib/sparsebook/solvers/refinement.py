@@ -1,36 +1,38 @@
-"""Iterative refinement in working precision, and the judgement of its result."""
+"""Iterative refinement in working precision, on the componentwise backward error."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array
-from sparsebook.core.errors import SingularMatrixError
-from sparsebook.core.jit import kernel
+from sparsebook.solvers.equations import EPSILON, GOOD, Audit, Equations
+from sparsebook.solvers.residuals import COMPONENTWISE, NORMWISE, STRICT
 
-ROUNDING = 4 * np.finfo(float).eps
 STEPS = 10
-ACCURATE = 1e-14  # the backward error above which a solve warns
-SINGULAR = 1e15  # a condition number that leaves no digit
+ACCURATE = 1e-14  # the componentwise backward error above which a solve warns
+_ROUNDING = 4 * EPSILON  # a normwise backward error that is not worth a step
+_SPARSE_STEPS = 3  # for rows that only their allowance excuses: each step gains 16 decades
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """The solution ``x`` of a linear system, after ``steps`` of refinement.
 
-    ``backward_error`` is ‖b - A x‖ / (‖A‖ ‖x‖ + ‖b‖) in the infinity norm, for the worst column.
+    Both errors are those of the worst column. ``backward_error`` is ‖b - A x‖ / (‖A‖ ‖x‖ + ‖b‖) in
+    the infinity norm. ``componentwise_error`` is the largest |b - A x|ᵢ / (|A| |x| + |b|)ᵢ, with
+    Arioli, Demmel and Duff's allowance for a row in which bᵢ and all the unknowns vanish.
     """
 
     x: Array
     backward_error: float
     steps: int
+    componentwise_error: float
 
     def __repr__(self) -> str:
         return (
             f"Solution(shape={self.x.shape}, backward_error={self.backward_error:.1e}, "
-            f"steps={self.steps})"
+            f"componentwise_error={self.componentwise_error:.1e}, steps={self.steps})"
         )
 
 
@@ -39,75 +41,41 @@ def step_limit(refine: bool | int) -> int:
     return STEPS * refine if isinstance(refine, bool) else as_integer(refine, "refine")
 
 
-def backward_errors(residual: Array, x: Array, b: Array, norm: float) -> Array:
-    """The normwise backward error of each column; infinite where anything is not finite."""
-    sizes = np.zeros((b.shape[1], 4))
-    _measure(*map(np.ascontiguousarray, (residual, x, b)), norm, sizes)
-    return sizes[:, 3]
+def refined(equations: Equations, b: Array, steps: int = STEPS) -> tuple[Audit, int]:
+    """The best iterate of x += A⁻¹ (b - A x) for each column of a block, and the steps taken.
 
-
-def refined(
-    substitute: Callable[[Array], Array],
-    multiply: Callable[[Array], Array],
-    norm: float,
-    b: Array,
-    steps: int = STEPS,
-) -> Solution:
-    """x += substitute(b - A x), for as long as that halves a backward error above rounding.
-
-    Both functions make new blocks of columns. ``norm`` is ‖A‖∞. A step that harms is not kept.
+    An inaccurate column takes all its steps, since an unknown that is wrong by many decades
+    shows no progress in its backward error until it is nearly right.
     """
-    block = b[:, None] if b.ndim == 1 else b
-    with np.errstate(all="ignore"):
-        x = substitute(block)
-        residual = multiply(x)
-        np.subtract(block, residual, out=residual)
-        errors = backward_errors(residual, x, block, norm)
-        active, step = ((errors > ROUNDING) & (errors < np.inf)).nonzero()[0], 0
-        while len(active) and step < steps:
-            step += 1
-            trial = x[:, active] + substitute(np.ascontiguousarray(residual[:, active]))
-            residual[:, active] = block[:, active] - multiply(trial)
-            new = backward_errors(residual[:, active], trial, block[:, active], norm)
-            old = errors[active]
-            better = new < old
-            x[:, active[better]], errors[active[better]] = trial[:, better], new[better]
-            active = active[(new > ROUNDING) & (new <= old / 2)]
-    return Solution(x.reshape(b.shape), max(errors.tolist(), default=0.0), step)
+    best = equations.audit(equations.solve(b), b)
+    active = [c for c, row in enumerate(best.table.tolist()) if _wants_more(row, np.inf, 0)]
+    if not (active and steps):
+        return best, 0
+    columns, step = np.array(active), 0
+    now = _columns(best, columns)
+    while len(columns) and step < steps:
+        step, before = step + 1, now.table[:, COMPONENTWISE]
+        now = equations.audit(now.x + equations.solve(now.residual), b.take(columns, axis=1))
+        better = now.table[:, COMPONENTWISE] <= best.table[columns, COMPONENTWISE]
+        better |= now.table[:, COMPONENTWISE] <= _ROUNDING
+        for kept, new in zip(best[:3], now[:3], strict=True):
+            kept[:, columns[better]] = new[:, better]
+        best.table[columns[better]] = now.table[better]
+        rows = zip(now.table.tolist(), before.tolist(), strict=True)
+        going = np.flatnonzero([_wants_more(row, error, step) for row, error in rows])
+        columns, now = columns[going], _columns(now, going)
+    return best, step
 
 
-def concern(solution: Solution, condition: Callable[[], float]) -> str | None:
-    """The warning that a solution deserves, if any. ``condition`` gives a lower bound."""
-    error = solution.backward_error
-    if error == np.inf:
-        raise SingularMatrixError("A is singular to working precision: the solution overflows")
+def _wants_more(row: list[float], before: float, step: int) -> bool:
+    error = row[COMPONENTWISE]
     if error > ACCURATE:
-        trouble = f"x is still inaccurate after {solution.steps} steps of refinement"
-    elif (estimate := condition()) >= SINGULAR:
-        trouble = (
-            f"A is singular to working precision (condition number about {estimate:.0e}), "
-            "so x may have no correct digit"
-        )
-    else:
-        return None
-    return f"{trouble}; its backward error is {error:.1e}"
+        return error < np.inf
+    if row[STRICT] > ACCURATE and step < _SPARSE_STEPS:
+        return True
+    return (error > GOOD or row[NORMWISE] > _ROUNDING) and error <= before / 2
 
 
-@kernel
-def _measure(residual: Array, x: Array, b: Array, norm: float, sizes: Array) -> None:
-    """Each column's row of ``sizes`` receives its three norms, and then its backward error."""
-    for i in range(len(b)):
-        for c in range(len(sizes)):
-            top, size = abs(residual[i, c]), abs(x[i, c])
-            if not top <= sizes[c, 0]:
-                sizes[c, 0] = np.inf if np.isnan(top) else top
-            if not size <= sizes[c, 1]:
-                sizes[c, 1] = np.inf if np.isnan(size) else size
-            if abs(b[i, c]) > sizes[c, 2]:
-                sizes[c, 2] = abs(b[i, c])
-    for c in range(len(sizes)):
-        top, size = sizes[c, 0], sizes[c, 1]
-        if top + size == np.inf:
-            sizes[c, 3] = np.inf
-        elif top > 0.0:
-            sizes[c, 3] = top / (norm * size + sizes[c, 2])
+def _columns(audit: Audit, chosen: Array) -> Audit:
+    x, residual, size = (block.take(chosen, axis=1) for block in audit[:3])
+    return Audit(x, residual, size, audit.table[chosen])

@@ -2,28 +2,42 @@
 
 from functools import cached_property
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
 from sparsebook.core import pages
 from sparsebook.core.checks import as_matrix
-from sparsebook.core.csc import Array, Csc, MatrixLike
-from sparsebook.core.errors import InputError
-from sparsebook.solvers.entries import Survey, product, symmetrized
+from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.solvers.entries import Survey
+from sparsebook.solvers.symmetry import (
+    not_symmetric,
+    rounding_of,
+    symmetric_part,
+    unsymmetric_pair,
+)
+
+
+class Symmetric(NamedTuple):
+    """A matrix that equals its conjugate transpose if ``hermitian``, and else its transpose."""
+
+    matrix: Csc
+    hermitian: bool  # true of every real one
 
 
 class System:
-    """A square real matrix. ``matrix`` has no stored zeros; ``stored`` is the pattern as given.
+    """A square matrix. ``matrix`` has no stored zeros; ``stored`` is the pattern as given.
 
     One that ``borrows`` A's arrays never copies them, and must not outlive the user's call.
     """
 
     def __init__(self, A: MatrixLike, borrows: bool = False) -> None:
         self.started, self.analysis_seconds = perf_counter(), 0.0
-        self.stored = self.matrix = as_matrix(A, square=True, real=True, keep_zeros=True)
+        self.stored = self.matrix = as_matrix(A, square=True, keep_zeros=True)
         if np.count_nonzero(self.stored.val == 0):
             self.matrix = as_matrix(self.stored.to_scipy())
         self.n, self._needs_copy = self.stored.shape[0], not borrows
+        self.is_complex, self.rounding = self.matrix.val.dtype.kind == "c", rounding_of(A)
 
     def detach(self) -> None:
         """Copy the arrays, since the caller may change A and refinement must not see that.
@@ -36,49 +50,36 @@ class System:
         self.stored = Csc(given.shape, *map(pages.copy, (given.ptr, given.idx, given.val)))
         if self.matrix is given:
             self.matrix = self.stored
-        vars(self).pop("symmetry", None)
+        vars(self).pop("symmetric", None)
 
     @cached_property
     def survey(self) -> Survey:
         return Survey(self.matrix)
 
     @cached_property
-    def symmetry(self) -> tuple[Csc | None, int, int]:
-        """See ``entries.symmetrized``."""
-        if self.matrix.is_symmetric():  # a bare Cholesky factorization needs no survey
-            return self.matrix, -1, -1
-        return symmetrized(self.matrix, self.survey.diagonal)
+    def symmetric(self) -> Symmetric | None:
+        """The matrix, or its symmetric part if that differs only by rounding; otherwise None."""
+        A = self.matrix
+        if A.is_symmetric():  # a bare Cholesky factorization needs no survey
+            if not (self.is_complex and A.val.imag.any()):
+                return Symmetric(A, True)
+            if self._unsymmetric_pair(True):
+                return Symmetric(A, False)
+        for conjugate in (True, False) if self.is_complex else (True,):
+            if not self._unsymmetric_pair(conjugate):
+                return Symmetric(symmetric_part(A, conjugate), conjugate)
+        return None
 
-    def symmetric_matrix(self, caller: str) -> Csc:
-        """The matrix, exactly symmetric, or an error that says how to proceed."""
-        matrix, i, j = self.symmetry
-        if matrix is not None:
-            return matrix
-        offsets = self.matrix.idx - self.matrix.columns()
-        raise not_symmetric(caller, self.matrix, i, j, offsets.max() > 0, offsets.min() < 0)
+    def symmetric_for(self, caller: str) -> Symmetric:
+        """The same for ``cholesky`` or ``ldlt``, or an error that says how to proceed."""
+        if self.symmetric is not None and (self.symmetric.hermitian or caller == "ldlt"):
+            return self.symmetric
+        offsets, pair = self.matrix.idx - self.matrix.columns(), self._unsymmetric_pair(True)
+        assert pair is not None
+        raise not_symmetric(caller, self.matrix, *pair, offsets.max() > 0, offsets.min() < 0)
 
-    def multiply(self, x: Array, transposed: bool = False) -> Array:
-        """A x or Aᵀ x."""
-        return product(self.matrix, x, transposed)
-
-    def norm(self, transposed: bool = False) -> float:
-        """‖A‖∞ or ‖Aᵀ‖∞."""
-        return self.survey.one_norm if transposed else self.survey.infinity_norm
-
-
-def not_symmetric(caller: str, A: Csc, i: int, j: int, below: bool, above: bool) -> InputError:
-    """The error for aᵢⱼ ≠ aⱼᵢ, in a matrix with entries ``below`` or ``above`` its diagonal."""
-    if not (below and above):
-        return InputError(
-            f"{caller} needs both triangles of a symmetric matrix, but A holds only the "
-            f"{'lower' if below else 'upper'} one; pass "
-            "A + A.T - scipy.sparse.diags_array(A.diagonal()), or use lu if A is triangular"
-        )
-    entries = A.to_scipy()
-    return InputError(
-        f"{caller} needs a symmetric matrix, but A[{i}, {j}] = {entries[i, j]} and "
-        f"A[{j}, {i}] = {entries[j, i]}; use lu, or pass (A + A.T) / 2"
-    )
+    def _unsymmetric_pair(self, conjugate: bool) -> tuple[int, int] | None:
+        return unsymmetric_pair(self.matrix, self.survey, self.rounding, conjugate)
 
 
 def same_pattern(A: Csc, B: Csc) -> bool:

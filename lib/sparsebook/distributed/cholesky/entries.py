@@ -10,8 +10,8 @@ from sparsebook.distributed.cholesky.stats import WAITING
 from sparsebook.distributed.collective import Comm, together
 from sparsebook.distributed.exchange import route
 from sparsebook.distributed.messages import gather
-from sparsebook.solvers.entries import Survey, symmetrized
-from sparsebook.solvers.system import not_symmetric
+from sparsebook.solvers.entries import Survey
+from sparsebook.solvers.symmetry import DOUBLE, not_symmetric, symmetric_part, unsymmetric_pair
 
 
 def gather_pattern(comm: Comm, part: Csc) -> sp.coo_array | None:
@@ -34,17 +34,18 @@ def redistribute(part: Csc, owner: Array, channel: Channel) -> sp.coo_array:
     return sp.coo_array((value, (row, column)), shape=part.shape)
 
 
-def symmetric_share(arrived: sp.coo_array, channel: Channel) -> tuple[Csc, Array]:
-    """A rank's entries, summed and checked against their mirror images, and A's whole diagonal."""
+def symmetric_share(
+    arrived: sp.coo_array, channel: Channel, rounding: float = DOUBLE
+) -> tuple[Csc, Csc]:
+    """A rank's entries, summed and checked against their mirrors; and their symmetric part."""
     with together(channel.comm):
         entries = as_matrix(arrived)
-    diagonal = channel.total(Survey(entries).diagonal)
-    symmetric, i, j = symmetrized(entries, diagonal)
-    if any(channel.comm.allgather(symmetric is None)):
-        offsets = entries.idx - entries.columns()
-        sides = channel.comm.allgather([offsets.max(initial=0) > 0, offsets.min(initial=0) < 0])
-        with together(channel.comm):
-            if symmetric is None:
-                raise not_symmetric("cholesky", entries, i, j, *np.any(sides, axis=0))
-    assert symmetric is not None
-    return symmetric, diagonal
+    if all(channel.comm.allgather(entries.is_symmetric())):
+        return entries, entries
+    pair = unsymmetric_pair(entries, Survey(entries), rounding, total=channel.total)
+    offsets = entries.idx - entries.columns()
+    sides = channel.comm.allgather([offsets.max(initial=0) > 0, offsets.min(initial=0) < 0])
+    with together(channel.comm):
+        if pair is not None:
+            raise not_symmetric("cholesky", entries, *pair, *np.any(sides, axis=0))
+    return entries, symmetric_part(entries)

@@ -1,14 +1,11 @@
 """What the ranks can do together with a factor that is spread over them."""
 
-import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.errors import AccuracyWarning
 from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.numeric import RankFactor
@@ -18,9 +15,10 @@ from sparsebook.distributed.cholesky.substitution import substitute
 from sparsebook.distributed.collective import Comm, private, together
 from sparsebook.distributed.messages import broadcast
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.solvers.refinement import concern, refined, step_limit
-
-_WORTH_A_SECOND_SOLVE = 1e9
+from sparsebook.solvers.entries import Survey
+from sparsebook.solvers.equations import Equations
+from sparsebook.solvers.refinement import step_limit
+from sparsebook.solvers.verdict import judged
 
 
 class SpreadFactor:
@@ -40,20 +38,19 @@ class SpreadFactor:
         comm: Comm,
         factor: RankFactor,
         entries: Csc,
-        diagonal: Array,
         ledger: Ledger,
         analysis: Analysis | Outline,
         efficiency_bound: float,
     ) -> None:
         self._comm, self._factor, self._ledger = comm, factor, ledger
-        self._entries, self._roots = entries.to_scipy(), np.sqrt(diagonal)[:, None]
+        self._entries, self._channel = entries, Channel(comm, ledger)
         self.shape, self.analysis, self._efficiency_bound = (
             entries.shape,
             analysis,
             efficiency_bound,
         )
+        self._equations: Equations | None = None
         self._log_determinant = sum(comm.allgather(factor.log_determinant()))
-        self._estimate: float | None = None
         self.stats = self._gathered_stats()
 
     def solve(self, b: Any, *, refine: bool | int = True) -> Array:
@@ -66,16 +63,15 @@ class SpreadFactor:
             if comm.rank == 0:
                 request = as_right_hand_side(b, self.shape[0]), step_limit(refine), refine is False
         b, steps, bare = broadcast(comm, request)
-        block, warning = b[:, None] if b.ndim == 1 else b, None
+        block = b[:, None] if b.ndim == 1 else b
         with single_threaded(), self._ledger.phase("solve"), private(comm) as own:
-            channel = Channel(own, self._ledger)
-            if bare:
-                x = substitute(self._factor, channel, block)
-            else:
-                x, warning = self._refined(block, steps, channel)
+            self._channel = Channel(own, self._ledger)
+            self._equations = self._equations or self._surveyed()
+            verdict = None if bare else judged(self._equations, block, steps)
+            x = self._substitute(block) if verdict is None else verdict.solution.x
         self.stats = self._gathered_stats()
-        if warning:
-            warnings.warn(warning, AccuracyWarning, stacklevel=2)
+        if verdict is not None:
+            verdict.accepted(2)
         return x.reshape(b.shape)
 
     def slogdet(self) -> tuple[float, float]:
@@ -85,35 +81,18 @@ class SpreadFactor:
     def __repr__(self) -> str:
         return f"SpreadFactor(order {self.shape[0]}, rank {self._comm.rank} of {self._comm.size})"
 
-    def _refined(self, b: Array, steps: int, channel: Channel) -> tuple[Array, str | None]:
-        """x, and what speaks against it. Every rank has the same numbers, so all agree."""
-        norm = channel.total(abs(self._entries).sum(axis=1)).max(initial=0.0)
-        solution = refined(
-            partial(substitute, self._factor, channel),
-            lambda x: channel.total(np.ascontiguousarray(self._entries @ x)),
-            norm,
-            b,
-            steps,
-        )
-        return solution.x, concern(solution, partial(self._condition, channel))
+    def _surveyed(self) -> Equations:
+        """Every rank has the same numbers, so all reach the same verdict."""
+        survey = Survey(self._entries)
+        sums = self._total(survey.row_sums), self._total(survey.col_sums)
+        units = 1 / np.sqrt(self._total(survey.diagonal))
+        return Equations(self._entries, *sums, units, units, self._substitute, total=self._total)
 
-    def _condition(self, channel: Channel) -> float:
-        """A lower bound on the condition number of D⁻¹ A D⁻¹, D² = diag(A), by inverse iteration.
+    def _substitute(self, b: Array, transposed: bool = False) -> Array:
+        return substitute(self._factor, self._channel, b)
 
-        That costs a solve or two, once. It starts from a random vector, since a right-hand side
-        in the range of A would hide a null space.
-        """
-        if self._estimate is None:
-            roots = self._roots
-            norm = (channel.total(abs(self._entries) @ (1 / roots)) / roots).max(initial=0.0)
-            v, growth = np.random.default_rng(0).standard_normal(roots.shape), 0.0
-            for _ in range(2 if len(v) else 0):
-                v = roots * substitute(self._factor, channel, roots * (v / abs(v).max()))
-                growth = abs(v).max()
-                if norm * growth < _WORTH_A_SECOND_SOLVE:
-                    break
-            self._estimate = float(np.nan_to_num(norm * growth, nan=np.inf))
-        return self._estimate
+    def _total(self, block: Array) -> Array:
+        return self._channel.total(block)
 
     def _gathered_stats(self) -> Stats:
         plan, own = self._factor.plan, (self._factor.entries, self._ledger.totals)

@@ -104,14 +104,14 @@ def cholesky_spmd(
                 )
             outline, directory, bound = broadcast(own, plan and _for_every_rank(plan))
             mine = scatter(own, plan and partial(cut, plan))
-            entries, diagonal = symmetric_share(
+            entries, symmetric = symmetric_share(
                 redistribute(matrix, directory.owners(matrix, outline.position), channel), channel
             )
             with together(own):
-                submatrix = mine.submatrix(entries)
+                submatrix = mine.submatrix(symmetric)
         with single_threaded():
             factor = RankFactor(mine, submatrix, channel)
-    return SpreadFactor(comm, factor, entries, diagonal, ledger, analysis or outline, bound)
+    return SpreadFactor(comm, factor, entries, ledger, analysis or outline, bound)
 
 
 def _for_every_rank(plan: Plan) -> tuple[Outline, Directory, float]:

@@ -1,0 +1,68 @@
+"""Right-hand sides of any shape, number type and width, as blocks that a factor can take."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsebook.core.checks import as_matrix, as_right_hand_side
+from sparsebook.core.csc import Array
+from sparsebook.core.errors import InputError
+from sparsebook.solvers.refinement import Solution
+from sparsebook.solvers.verdict import Verdict
+
+_COPIES = 16  # of a block, that refining and judging it may hold at once
+
+
+class Columns:
+    """A checked b, dense or sparse, of the number type that x will have."""
+
+    def __init__(self, b: Any, n: int, is_complex: bool, name: str = "b") -> None:
+        if sp.issparse(b) and b.ndim == 2:
+            if b.shape[0] != n:
+                raise InputError(f"{name} must have shape ({n},) or ({n}, k), but it has {b.shape}")
+            b = as_matrix(b, name=name).to_scipy()
+        else:
+            b = as_right_hand_side(b, n, name, real=False)
+        self.shape, self.dtype = b.shape, np.dtype(complex) if is_complex else b.dtype
+        self._block = b[:, None] if b.ndim == 1 else b
+
+    def slices(self, room: float) -> Iterator[Array]:
+        """Dense blocks, each narrow enough to be solved within ``room`` bytes."""
+        n, count = self._block.shape
+        width = max(int(min(room / (_COPIES * self.dtype.itemsize * max(n, 1)), count)), 1)
+        for start in range(0, max(count, 1), width):
+            part = self._block if width >= count else self._block[:, start : start + width]
+            yield np.ascontiguousarray(part.toarray() if sp.issparse(part) else part, self.dtype)
+
+    def solved(
+        self, solve: Callable[[Array], Verdict], room: float, sparse: bool = False
+    ) -> Verdict:
+        """The solutions of all slices together, with the verdict of the worst."""
+        x: Any = [] if sparse else None
+        worst, errors, start = None, [], 0
+        for block in self.slices(room):
+            verdict = solve(block)
+            part = verdict.solution
+            if sparse:
+                x.append(sp.csc_array(part.x))
+            elif block.shape == self._block.shape:
+                x = part.x
+            else:
+                x = np.empty(self._block.shape, self.dtype) if x is None else x
+                x[:, start : start + block.shape[1]] = part.x
+            start += block.shape[1]
+            errors.append((part.backward_error, part.steps, part.componentwise_error))
+            grade = verdict.is_fatal, bool(verdict.concern), part.componentwise_error
+            worst = max(worst, (*grade, verdict.concern)) if worst else (*grade, verdict.concern)
+        assert worst is not None
+        x = sp.hstack(x, format="csc") if sparse else x.reshape(self.shape)
+        return Verdict(Solution(x, *map(max, zip(*errors, strict=True))), worst[-1], worst[0])
+
+
+def in_parts(apply: Callable[[Array], Array], b: Array, is_complex: bool) -> Array:
+    """A linear map of a block. If the map is real, a complex block goes as twice the columns."""
+    if is_complex or b.dtype.kind != "c":
+        return apply(b)
+    return apply(np.ascontiguousarray(b).view(float)).view(complex)
