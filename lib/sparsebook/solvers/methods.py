@@ -11,11 +11,10 @@ from sparsebook.core import pages
 from sparsebook.core.budget import Budget
 from sparsebook.core.checks import as_choice, as_number
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.elimination import Elimination, Pivoting, Problem
+from sparsebook.core.elimination import Elimination, Pivoting, Problem, not_definite
 from sparsebook.core.errors import InputError
 from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis, analyse
 from sparsebook.multifrontal.elimination import eliminate
-from sparsebook.multifrontal.engine import not_definite
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.decomposition import Decomposition
 from sparsebook.solvers.entries import magnitude, scaled
@@ -32,12 +31,14 @@ from sparsebook.solvers.preparation import (
 )
 from sparsebook.solvers.rank import NEGLIGIBLE, Revealed, doubts
 from sparsebook.solvers.stats import Stats
+from sparsebook.solvers.surplus import without
 from sparsebook.solvers.system import System, same_pattern
 
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
 
 _MOSTLY = 0.75
+_FEW = 16  # variables that may as well be delayed to the root
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class Prepared:
     largest: float = 1.0  # of the scaled entries
     needs_pairs: bool = False
     matched_rows: Array | None = None
+    surplus: Array | None = None  # variables whose rows and columns were emptied
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,9 @@ class Method:
         method = self.renewed()
         prepared = method.prepare(system)
         fits = same_pattern(system.matrix, earlier._system.matrix)
+        fits = (
+            fits and prepared.surplus is None and getattr(earlier._parts, "surplus", None) is None
+        )
         if fits and prepared.matching is not None and earlier.matching is not None:
             fits = np.array_equal(prepared.matching.row_of_col, earlier.matching.row_of_col)
         return method.finish(system, prepared, earlier.analysis if fits else None)
@@ -91,6 +96,7 @@ class Method:
             is_named(ordering, "matching")
             and prepared.problem.kind == "ldlt"
             and prepared.scaling is not None
+            and prepared.surplus is None
         ):
             matching = prepared.scaling.matching
         analysis = analyse(prepared.problem.sides[-1], ordering, matching=matching)
@@ -167,15 +173,33 @@ class Ldlt(Method):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
+        surplus = self._surplus(matrix, scaling)
+        if surplus is not None:
+            matrix = without(matrix, surplus)
+            words += f"; {len(surplus):,} surplus variables left out"
         pivoting = Pivoting(threshold, negligible=tolerance)
         problem = Problem("ldlt", [matrix], pivoting, hermitian and system.is_complex)
-        prepared = Prepared(problem, [words], scaling, largest=magnitude(matrix.val))
+        prepared = Prepared(
+            problem, [words], scaling, largest=magnitude(matrix.val), surplus=surplus
+        )
         if scaling is None or not is_named(self.scaling, "auto"):
             return prepared
         # A weak diagonal entry is filled in when a strong neighbour goes first. In a saddle-point
         # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
         weak = np.abs(system.survey.diagonal) * scaling.row * scaling.row < threshold
-        return replace(prepared, needs_pairs=int(weak.sum()) > _MOSTLY * system.n)
+        weak = weak if surplus is None else np.delete(weak, surplus)
+        return replace(prepared, needs_pairs=int(weak.sum()) > _MOSTLY * len(weak))
+
+    def _surplus(self, matrix: Csc, scaling: Scaling | None) -> Array | None:
+        matching = scaling and scaling.matching
+        if self.options.engine != "auto" or not (matching and matching.exact):
+            return None
+        if matching.size > matrix.shape[0] - _FEW:
+            return None
+        from sparsebook.simplicial.surplus import surplus_columns
+
+        surplus = surplus_columns(matrix, matching)
+        return surplus if len(surplus) else None
 
     def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
         ones, gathered = np.ones(system.n), None
@@ -185,7 +209,9 @@ class Ldlt(Method):
             doubtful = np.flatnonzero(parts.pivots.margins(ones) == 0)
         if len(doubtful) == 0:
             return parts
-        return Revealed(parts, system.symmetric_for("ldlt").matrix, doubtful, gathered)
+        return Revealed(
+            parts, system.symmetric_for("ldlt").matrix, doubtful, gathered, prepared.surplus
+        )
 
 
 @dataclass(frozen=True)

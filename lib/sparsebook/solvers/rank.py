@@ -11,12 +11,14 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
+from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.data.limits import require_memory
 from sparsebook.solvers.condition import at_random
 from sparsebook.solvers.decomposition import Decomposition, Factors
 from sparsebook.solvers.equations import EPSILON
 from sparsebook.solvers.residuals import products
+from sparsebook.solvers.surplus import completed
 from sparsebook.solvers.system import System
 
 NEGLIGIBLE = 256 * EPSILON  # in a well scaled matrix; an engine may drop such a column for now
@@ -50,16 +52,26 @@ def doubts(parts: Decomposition, units: Array | None) -> tuple[Array, Array]:
 class Revealed(Decomposition):
     """An LDLᵀ whose doubtful pivots were decided with A: A⁺ = L⁻ᴴ D⁺ L⁻¹ + Σ W (Wᴴ A W)⁻¹ Wᴴ.
 
-    With no ``gathered`` magnitudes, they are all taken for zero.
+    With no ``gathered`` magnitudes, they are all taken for zero. The ``surplus`` variables were
+    left out of the matrix that the engine saw.
     """
 
     def __init__(
-        self, parts: Decomposition, A: Csc, doubtful: Array, gathered: Array | None
+        self,
+        parts: Decomposition,
+        A: Csc,
+        doubtful: Array,
+        gathered: Array | None,
+        surplus: Array | None,
     ) -> None:
         vars(self).update(vars(parts))
         self._computed, self.pivots = parts.pivots, parts.pivots.without(doubtful)
         self._restored: list[tuple[sp.csc_array, Array]] = []  # W and Wᴴ A W
         self._null: list[tuple[Array, Array | None]] = []  # pivots, and combinations of their v
+        self.surplus, self._whole = (
+            surplus,
+            None if surplus is None else as_matrix(A.to_scipy().copy()),
+        )
         self._sign, self._logarithm = 1.0, 0.0  # that the changes of basis took from det A
         if gathered is None:
             self._null.append((doubtful, None))
@@ -91,7 +103,10 @@ class Revealed(Decomposition):
     def explicit(self) -> Factors:
         zero = [places for places, mixture in self._null if mixture is None]
         D = self._computed.without(np.concatenate([np.empty(0, np.int64), *zero]))
-        return replace(super().explicit(), D=D.to_scipy())
+        factors = replace(super().explicit(), D=D.to_scipy())
+        if self.surplus is None or self._whole is None:
+            return factors
+        return completed(factors, self, self._whole, self.surplus)
 
     def null_vectors(self, A: Csc) -> Array:
         """A basis of the null space."""
@@ -104,18 +119,24 @@ class Revealed(Decomposition):
         return np.hstack(blocks)
 
     def _decide(self, A: Csc, places: Array, gathered: Array) -> None:
-        """A few pivots are decided together. Many are first tried as random mixtures."""
+        """A few pivots are decided together. Many are first tried as one."""
         if len(places) <= _width(A):
             return self._decide_together(A, places, gathered[places])
-        roots = np.sqrt(np.where(gathered[places] > 0, gathered[places], 1.0))
-        mixture = at_random(len(places), 2) / roots[:, None]
-        _, M, noise = self._settled(A, self._vectors(places, mixture))
-        if (np.abs(M) <= noise).all():
+        if self._are_zero(A, places, gathered[places]):
             return self._null.append((places, None))
         middle = len(places) // 2
         middle += places[middle - 1] in self._computed.pairs
         self._decide(A, places[:middle], gathered)
         self._decide(A, places[middle:], gathered)
+
+    def _are_zero(self, A: Csc, places: Array, gathered: Array) -> bool:
+        """Whether A takes a random mixture of their v to rounding, as each of them sees it."""
+        roots = np.sqrt(np.where(gathered > 0, gathered, 1.0))[:, None]
+        v = self._vectors(places, np.sign(at_random(len(places), 1)) / roots)
+        image, size = products(A, self._improved(A, self._improved(A, v)), False)
+        seen = np.abs(self.lower.forward(np.hstack([image, size * at_random(len(v), _SAMPLES)])))
+        noise = 2 * _ZERO * np.sqrt((seen[places, 1:] ** 2).mean(axis=1))
+        return bool((seen[places, 0] <= noise + EPSILON**1.5 * roots[:, 0]).all())
 
     def _decide_together(self, A: Csc, places: Array, gathered: Array) -> None:
         """Take out of M = Vᴴ A V the directions that stand above its noise, until none does."""
