@@ -3,6 +3,8 @@
 from sparsebook.core.lazy import lazy_exports
 
 _PUBLIC = {
+    "cholesky.prediction": ["replay_cholesky"],
+    "cholesky.replay": ["Machine"],
     "cholesky.spmd": ["cholesky_spmd"],
     "cost": ["Network"],
     "launch": ["engines"],
