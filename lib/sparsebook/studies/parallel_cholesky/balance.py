@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.data import gallery
-from sparsebook.distributed.cholesky.mapping import MAPPINGS, Forest, map_tree
+from sparsebook.distributed.cholesky.mapping import MAPPINGS, Forest, Mapping, map_tree
 from sparsebook.distributed.cholesky.plan import make_plan
-from sparsebook.multifrontal.analysis import analyse
+from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.ordering.metis import nested_dissection_name
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.parallel_cholesky.problems import (
@@ -18,7 +21,7 @@ from sparsebook.studies.parallel_cholesky.problems import (
     problem,
 )
 
-ORDERINGS = ("spectral", "metis")
+ORDERINGS = ("spectral", nested_dissection_name())
 RANK_COUNTS = [2**d for d in range(1, 11)]
 _VISIBLE_SHARE = 0.004
 
@@ -34,25 +37,30 @@ def figure3() -> pd.DataFrame:
         both, first, second = (" ".join(sorted(names[place == k])) for k in (-1, 0, 1))
         rows.append((mapping, both, first, second, mapped.efficiency_bound(work), theirs))
     columns = ["mapping", "both", "first", "second", "bound", "published_bound"]
-    return pd.DataFrame(rows, columns=columns).assign(source="reconstructed")
+    table = pd.DataFrame(rows, columns=columns).assign(source="reconstructed")
+    return arrange(table, Group("Nodes of the processors", ["both", "first", "second"]))
 
 
 def table1(study: Study) -> pd.DataFrame:
     """The first fork of each tree; the paper's figures go with the spectral ordering."""
     frame = beside_published(for_each_tree(study, _top_level), "table1")
-    frame.loc[frame["ordering"] == "metis", frame.columns.str.startswith("published_")] = np.nan
-    return frame
+    is_other = frame["ordering"].notna() & (frame["ordering"] != "spectral")
+    frame.loc[is_other, frame.columns.str.startswith("published_")] = np.nan
+    return arrange(
+        frame,
+        Group("Nodes", {"separator": "separator", "left_nodes": "left", "right_nodes": "right"}),
+        Group("Work, %", {"left_work": "left", "right_work": "right"}),
+    )
 
 
 def _top_level(name: str, seed: int) -> list[Row]:
-    rows = []
-    for ordering in ORDERINGS:
-        permutation = analysed(name, seed, ordering).permutation
-        exact = analyse(problem(name, seed).matrix, permutation, relax=False)
-        mapped = map_tree(exact.parent, exact.work, 2, mapping="subtree")
-        place = np.where(mapped.dimension > 0, 2, mapped.base)
+    A, rows = problem(name, seed).matrix, []
+    permutations = {ordering: analysed(name, seed, ordering).permutation for ordering in ORDERINGS}
+    permutations[f"spectral, then {ORDERINGS[1]}"] = _reordered(A, permutations["spectral"])
+    for ordering, permutation in permutations.items():
+        exact, mapped, place = _fork(A, permutation)
         nodes, work = np.bincount(place, exact.pivots, 3), np.bincount(place, exact.work, 3)[:2]
-        share = 100 * work / work.sum()
+        share = 100 * work / work.sum() if work.any() else work
         rows.append(
             {
                 "ordering": ordering,
@@ -65,6 +73,21 @@ def _top_level(name: str, seed: int) -> list[Row]:
             }
         )
     return rows
+
+
+def _fork(A: MatrixLike, permutation: Array) -> tuple[Analysis, Mapping, Array]:
+    """The tree without padding, on two processors; each node's is 0, 1, or 2 for both."""
+    exact = analyse(A, permutation, relax=False)
+    mapped = map_tree(exact.parent, exact.work, 2, mapping="subtree")
+    return exact, mapped, np.where(mapped.dimension > 0, 2, mapped.base)
+
+
+def _reordered(A: Any, permutation: Array) -> Array:
+    """The same top separator, with each half under the other ordering."""
+    exact, _, place = _fork(A, permutation)
+    *halves, top = (exact.permutation[np.repeat(place, exact.pivots) == k] for k in range(3))
+    inner = [own[analyse(A[own][:, own], ORDERINGS[1]).permutation] for own in halves if len(own)]
+    return np.concatenate([*inner, top])
 
 
 def bounds(study: Study) -> pd.DataFrame:
@@ -116,7 +139,7 @@ def tree_top(seed: int = 0, size: int = 8, tolerance: float = 0.05) -> pd.DataFr
 def front_layout() -> pd.DataFrame:
     """The owner of each entry of a small grid's top front on 8 ranks, and of a child's on 4."""
     plan = make_plan(
-        analyse(gallery.laplacian((7, 7, 7)), "metis"), 8, mapping="subtree", block_size=4
+        analyse(gallery.laplacian((7, 7, 7)), ORDERINGS[1]), 8, mapping="subtree", block_size=4
     )
     child = np.flatnonzero(plan.mapping.dimension == 2)[-1]
     frames = []

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from sparsebook.report.agreement import against_published as against_published
 from sparsebook.report.plots import (
     BLACK,
     GREY,
@@ -25,6 +26,7 @@ from sparsebook.studies.parallel_cholesky.balance import tree_top
 
 _MATRICES = "CUBE35 BCSSTK32 BCSSTK33 MAROS-R7 BCSSTK29 MESH COPTER2 BCSSTK31 BCSSTK30"
 _SHADES = dict(zip(_MATRICES.split(), (*PALETTE, GREY), strict=True))
+_MAPPINGS = {"subforest": {"linestyle": "-"}, "subtree": {"linestyle": "-.", "linewidth": 1.1}}
 
 
 def mapped_tree(tables: Tables) -> Figure:
@@ -81,17 +83,21 @@ def front_layout(tables: Tables) -> Figure:
 
 
 def efficiency_bounds(tables: Tables) -> Figure:
-    """The efficiency that load imbalance alone allows: subforest-to-subcube above (solid), and
-    subtree-to-subcube below (dash-dotted)."""
+    """The efficiency that load imbalance alone allows, under both mappings and two orderings."""
     figure, axes = new_figure(1, 2, sharey=True)
     for ax, (ordering, rows) in zip(
         axes, tables["bounds"].groupby("ordering", sort=False), strict=True
     ):
         for name, own in rows.groupby("matrix", sort=False):
-            ax.plot(own["ranks"], own["subforest"], color=_SHADES[name], label=name)
-            ax.plot(own["ranks"], own["subtree"], "-.", color=_SHADES[name], linewidth=1.1)
+            for mapping, style in _MAPPINGS.items():
+                ax.plot(own["ranks"], own[mapping], color=_shade(tables, name), **style)
         _doubling(ax, "processors", "efficiency bound")
-        ax.set(title=f"{ordering} nested dissection", ylim=(0, 1.02))
+        ax.set(title=f"ordering: {ordering}", ylim=(0, 1.02))
+        ax.label_outer()
+    for mapping, style in _MAPPINGS.items():
+        axes[0].plot([], [], color=GREY, label=f"{mapping}-to-subcube", **style)
+    for name in tables["bounds"]["matrix"].unique():
+        axes[0].plot([], [], "s", color=_shade(tables, name), label=name)
     shared_legend(axes[0], 1, "right center")
     return figure
 
@@ -100,15 +106,22 @@ def figure4(tables: Tables) -> Figure:
     """Figure 4: our schedule on the fitted model of the T3D, and the published measurements."""
     figure, (total, each) = new_figure(1, 2, size=(5.0, 3.9))
     table = tables["table2"].dropna(subset="gflops")
-    table = table[table["matrix"].isin(table.dropna(subset="published_gflops")["matrix"])]
+    theirs = table.dropna(subset="published_gflops")["matrix"]
+    table = table[table["matrix"].isin(theirs) | ~table["matrix"].isin(_SHADES) | theirs.empty]
     for name, rows in table.groupby("matrix", sort=False):
         for basis, column, label in (
             ("modelled", "gflops", name),
             ("published", "published_gflops", None),
         ):
-            curve(total, rows["ranks"], rows[column], basis, color=_SHADES[name], label=label)
             curve(
-                each, rows["ranks"], 1e3 * rows[column] / rows["ranks"], basis, color=_SHADES[name]
+                total, rows["ranks"], rows[column], basis, color=_shade(tables, name), label=label
+            )
+            curve(
+                each,
+                rows["ranks"],
+                1e3 * rows[column] / rows["ranks"],
+                basis,
+                color=_shade(tables, name),
             )
     _doubling(total, "processors", "GFlop/s")
     _doubling(each, "processors", "MFlop/s for each processor")
@@ -121,17 +134,21 @@ def tolerance(tables: Tables) -> Figure:
     """A smaller ε balances the load better, but spreads more fronts; 128 processors."""
     figure, (rate, bound, fronts) = new_figure(1, 3, size=(3.7, 3.4))
     for name, rows in tables["tolerance"].groupby("matrix", sort=False):
-        ours, style = rows.dropna(subset="gflops"), {"color": _SHADES[name]}
+        ours, style = rows.dropna(subset="gflops"), {"color": _shade(tables, name)}
         theirs = rows.dropna(subset="published_gflops")
         curve(rate, ours["tolerance"], ours["gflops"], "modelled", label=name, **style)
-        label = None if len(ours) else name
+        label = None if len(ours) else f"{name}, published"
         curve(
             rate, theirs["tolerance"], theirs["published_gflops"], "published", label=label, **style
         )
         bound.plot(ours["tolerance"], ours["bound"], **style)
         fronts.plot(ours["tolerance"], ours["shared_fronts"], **style)
-    for ax, label in ((rate, "GFlop/s"), (bound, "efficiency bound"), (fronts, "shared fronts")):
-        ax.set(xscale="log", xlabel="tolerance ε", ylabel=label, ylim=(0, None))
+    labels = "rate on the T3D, GFlop/s", "efficiency bound", "number of shared fronts"
+    for ax, label in zip((rate, bound, fronts), labels, strict=True):
+        log_axis(ax, "x", 10)
+        ax.set(xlabel="tolerance ε", title=label, ylim=(0, 1.05 * ax.get_ylim()[1]))
+        ax.set_xticks([0.0001, 0.001, 0.01, 0.05, 0.4])
+        ax.minorticks_off()
     basis_legend(rate, "modelled", "published")
     shared_legend(rate, 1, "right center")
     return figure
@@ -143,10 +160,16 @@ def block_size(tables: Tables) -> Figure:
     figure, (model, real) = new_figure(1, 2)
     for name, rows in tables["block_sizes"].groupby("matrix", sort=False):
         curve(
-            model, rows["block_size"], rows["gflops"], "modelled", color=_SHADES[name], label=name
+            model,
+            rows["block_size"],
+            rows["gflops"],
+            "modelled",
+            color=_shade(tables, name),
+            label=name,
         )
-    rows = tables["measured_block_sizes"]
-    curve(real, rows["block_size"], rows["gflops"], color=_SHADES["CUBE35"])
+    for name, rows in tables["measured_block_sizes"].groupby("matrix"):
+        curve(real, rows["block_size"], rows["gflops"], color=_SHADES[name])
+        real.set_title(name)
     _doubling(model, "block size", "GFlop/s of the T3D")
     _doubling(real, "block size", "GFlop/s of one rank")
     basis_legend(model, "modelled", "measured")
@@ -176,7 +199,14 @@ def speedup(tables: Tables) -> Figure:
     """Speedup over the same phases on one rank of this machine."""
     figure, ax = new_figure(size=(6.4, 3.9))
     for name, rows in tables["speedups"].groupby("matrix", sort=False):
-        curve(ax, rows["ranks"], rows["speedup"], rows["basis"], color=_SHADES[name], label=name)
+        curve(
+            ax,
+            rows["ranks"],
+            rows["speedup"],
+            rows["basis"],
+            color=_shade(tables, name),
+            label=name,
+        )
     ends = [1, tables["speedups"]["ranks"].max()]
     ax.plot(ends, ends, color=colour("ideal"), linewidth=0.8, label="ideal")
     _doubling(ax, "ranks", "speedup")
@@ -185,6 +215,14 @@ def speedup(tables: Tables) -> Figure:
     basis_legend(ax, "measured", "modelled")
     shared_legend(ax, 1, "right center")
     return figure
+
+
+def _shade(tables: Tables, name: object) -> str:
+    """The paper's matrices keep their colours, and a user's take those that are left."""
+    shown = list(tables["matrices"]["matrix"])
+    free = [shade for known, shade in _SHADES.items() if known not in shown] or PALETTE
+    others = [other for other in shown if other not in _SHADES]
+    return _SHADES.get(str(name)) or free[others.index(name) % len(free)]
 
 
 def _doubling(ax: Axes, xlabel: str, ylabel: str) -> None:

@@ -18,6 +18,7 @@ from sparsebook.distributed.cholesky.stats import Phase, Stats, elapsed
 from sparsebook.distributed.cost import Network, model_error
 from sparsebook.distributed.ranks import Ranks
 from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.solvers import cholesky
 from sparsebook.studies import Study
@@ -40,14 +41,19 @@ def rank_count(study: Study) -> int:
 
 def checks(study: Study, ranks: Ranks) -> pd.DataFrame:
     """Errors, and counted against replayed traffic, for both mappings on 1, 2, 4, ... ranks."""
-    return for_each_tree(study, _checks, ranks).dropna()
+    return arrange(
+        for_each_tree(study, _checks, ranks, on_ranks=True).dropna(subset="ranks"),
+        Group("Error", {"backward_error": "backward", "log_determinant_error": "log det"}),
+        Group("", {"largest_share_times_p": "largest share × P"}),
+        Group("Sent, thousands", ["messages", "bytes"], 1e-3),
+    )
 
 
 def _checks(name: str, seed: int, ranks: Ranks) -> list[Row]:
     A, tree = problem(name, seed).matrix, analysed(name, seed)
     serial = cholesky(A, analysis=tree, threads=1)
     b = np.random.default_rng(seed).standard_normal(tree.n)
-    rows = []
+    logarithm, rows = serial.slogdet()[1], []
     for size in _powers_of_two(ranks.size):
         for mapping in MAPPINGS:
             options: dict[str, Any] = {"mapping": mapping, "block_size": BLOCK_SIZE}
@@ -61,7 +67,8 @@ def _checks(name: str, seed: int, ranks: Ranks) -> list[Row]:
                     "ranks": size,
                     "mapping": mapping,
                     "backward_error": serial.backward_error(factor.solve(b, refine=False), b),
-                    "log_determinant_error": abs(factor.slogdet()[1] / serial.slogdet()[1] - 1),
+                    "log_determinant_error": abs(factor.slogdet()[1] - logarithm)
+                    / max(abs(logarithm), 1),
                     "largest_share_times_p": factor.stats.largest_share * size,
                     "messages": counted[:, 0].sum(),
                     "bytes": counted[:, 1].sum(),
@@ -74,7 +81,12 @@ def _checks(name: str, seed: int, ranks: Ranks) -> list[Row]:
 def speedups(study: Study, ranks: Ranks) -> pd.DataFrame:
     """Measured times while each rank has a core, and the model's for every count."""
     machine = study.case(calibrate, ranks.first(2))
-    return for_each_tree(study, _speedups, ranks, machine).dropna(subset="ranks")
+    times = {"seconds": "phases", "distribute_seconds": "distribution", "serial_seconds": "serial"}
+    return arrange(
+        for_each_tree(study, _speedups, ranks, machine, on_ranks=True).dropna(subset="ranks"),
+        Group("Time, ms", times, 1e3),
+        Group("", {"model_error": "model's error, %"}, 100),
+    )
 
 
 def _speedups(name: str, seed: int, ranks: Ranks, machine: Machine) -> list[Row]:
@@ -92,7 +104,7 @@ def _speedups(name: str, seed: int, ranks: Ranks, machine: Machine) -> list[Row]
             row |= {"basis": "measured", "seconds": seconds}
             row |= {"distribute_seconds": phases["distribute"].seconds.max()}
             row |= {"model_error": model_error(modelled, seconds)}
-        rows.append({"serial_seconds": serial, **row})
+        rows.append(row | {"serial_seconds": serial})
     return [{**row, "speedup": rows[0]["seconds"] / row["seconds"]} for row in rows]
 
 
@@ -119,12 +131,11 @@ def calibrate(pair: Ranks) -> Machine:
 def measured_block_sizes(study: Study, ranks: Ranks) -> pd.DataFrame:
     """The rate of the dense phase's arithmetic on two ranks; empty unless each has a core."""
     pair, rows = ranks.first(2), []
-    A, tree = problem("CUBE35", study.seed).matrix, analysed("CUBE35", study.seed)
+    found = problem("CUBE35" if study.profile == "paper" else "MESH", study.seed)
+    A, tree = found.matrix, analysed(found.name, study.seed)
     for block_size in () if pair.oversubscribed else (8, 16, 32, 64, 128, 256):
         stats = _fastest(pair, A, tree, repeats=1, block_size=block_size)
-        rows.append(
-            ("CUBE35", "reconstructed", block_size, "measured", _rate(stats, "dense") / 1e9)
-        )
+        rows.append((found.name, found.source, block_size, "measured", _rate(stats, "dense") / 1e9))
     return pd.DataFrame(rows, columns=["matrix", "source", "block_size", "basis", "gflops"])
 
 

@@ -13,12 +13,15 @@ from sparsebook.distributed.cholesky.replay import Machine, replay
 from sparsebook.distributed.cholesky.stats import elapsed
 from sparsebook.distributed.cost import WORD_BYTES, Network
 from sparsebook.multifrontal.analysis import Analysis, analyse
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study, published
 from sparsebook.studies.parallel_cholesky.problems import (
     analysed,
     beside_published,
+    by_planes,
     for_each_tree,
+    nearest_ordering,
 )
 
 # The paper gives no latency. Its Section 5.1 argues with a start-up of a hundred words.
@@ -29,6 +32,13 @@ FITTED_MATRIX, FITTED_RANKS = "CUBE35", 64
 _RANKS_OF_TABLE_2 = (32, 64, 128, 256)
 _RANKS_OF_TOLERANCE = 128
 _GRID_SIDES = {"quick": (127, 255), "paper": (127, 255, 511)}
+_OTHER_READING = 0.571  # the ε that accepts what |a - b| / (a + b) ≤ 0.4 does
+_RULES = {
+    "alternate": "in turn",
+    "subtree": "heaviest subtree",
+    "node": "heaviest node",
+    "alternate_with_extend_add": "in turn, with extend-add",
+}
 
 
 def fitted_machine() -> Machine:
@@ -38,7 +48,7 @@ def fitted_machine() -> Machine:
     times = published(__package__, "table3").set_index(["matrix", "ranks"]).loc[key]
     machine, share = PEAK, times["extend_add"] / times.sum()
     for _ in range(12):
-        run = _replayed(analysed(FITTED_MATRIX, 0), FITTED_RANKS, machine)
+        run = _replayed(_tree(FITTED_MATRIX, 0), FITTED_RANKS, machine)
         rate = machine.dense * gflops / run["gflops"]
         ours = run["extend_add"] / (run["local"] + run["dense"] + run["extend_add"])
         moves = machine.extend_add * rate / machine.dense * ours / share
@@ -48,7 +58,7 @@ def fitted_machine() -> Machine:
 
 def machines(fitted: Machine) -> pd.DataFrame:
     """The parameters of both models of the T3D."""
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "model": name,
             "mflops": machine.dense / 1e6,
@@ -58,15 +68,20 @@ def machines(fitted: Machine) -> pd.DataFrame:
         }
         for name, machine in (("peak", PEAK), ("fitted", fitted))
     )
+    rates = {"mflops": "MFlop/s", "million_entries_moved": "million entries moved a second"}
+    network = {"latency_µs": "latency, µs", "megabytes": "MB/s"}
+    return arrange(table, Group("A processor", rates), Group("The network", network))
 
 
 def table2(study: Study, machine: Machine) -> pd.DataFrame:
     """GFlop/s for 32 to 256 processors, with the other mapping and the peak rate beside it."""
-    return beside_published(for_each_tree(study, _rates, machine), "table2", "ranks")
+    rates = {"gflops": "fitted", "gflops_at_peak": "at peak", "subtree_gflops": "subtree mapping"}
+    table = beside_published(for_each_tree(study, _rates, machine), "table2", "ranks")
+    return arrange(table, Group("GFlop/s", rates))
 
 
 def _rates(name: str, seed: int, machine: Machine) -> list[Row]:
-    tree = analysed(name, seed)
+    tree = _tree(name, seed)
     return [
         {
             "ranks": size,
@@ -84,24 +99,30 @@ def table3(study: Study, machine: Machine) -> pd.DataFrame:
     frame = for_each_tree(study, _varied, machine, "size", _RANKS_OF_TABLE_2[1:])
     frame = frame.rename(columns={"size": "ranks"})
     columns = ["matrix", "source", "ranks", "basis", "local", "dense", "extend_add"]
-    return beside_published(frame[columns], "table3", "ranks").dropna(subset="ranks")
+    table = beside_published(frame[columns], "table3", "ranks").dropna(subset="ranks")
+    phases = {"local": "local", "dense": "dense", "extend_add": "extend-add"}
+    return arrange(table, Group("Mean time, ms", phases, 1e3))
 
 
 def tolerances(study: Study, machine: Machine) -> pd.DataFrame:
-    """The paper's three values of ε, and some between them, on 128 processors."""
-    values = (0.4, 0.2, 0.1, 0.05, 0.01, 0.001, 0.0001)
+    """The paper's three values of ε, and some others, on 128 processors."""
+    values = (_OTHER_READING, 0.4, 0.2, 0.1, 0.05, 0.01, 0.001, 0.0001)
     frame = for_each_tree(study, _varied, machine, "tolerance", values)
     columns = ["matrix", "source", "tolerance", "bound", "shared_fronts", "basis", "gflops"]
-    return beside_published(frame[columns], "tolerance", "tolerance").dropna(subset="tolerance")
+    table = beside_published(frame[columns], "tolerance", "tolerance").dropna(subset="tolerance")
+    return arrange(table, Group("", {"tolerance": "ε"}), Group("", {"gflops": "GFlop/s"}))
 
 
 def selections(study: Study, machine: Machine) -> pd.DataFrame:
     """GFlop/s under each selection rule, and when the mapping also counts the extend-add."""
-    rules = for_each_tree(study, _varied, machine, "selection", tuple(SELECTIONS)).dropna()
+    rules = for_each_tree(study, _varied, machine, "selection", tuple(SELECTIONS))
     cost = 3 * machine.dense / machine.extend_add  # the time to move an entry three times, in flops
-    aware = for_each_tree(study, _varied, machine, "extend_add_cost", (cost,)).dropna()
-    both = pd.concat([rules, aware.assign(selection="alternate_with_extend_add")])
-    return both.pivot_table("gflops", ["matrix", "source", "basis"], "selection", sort=False)
+    aware = for_each_tree(study, _varied, machine, "extend_add_cost", (cost,))
+    both = pd.concat([rules, aware.assign(selection="alternate_with_extend_add")]).dropna(
+        subset="gflops"
+    )
+    table = both.pivot_table("gflops", ["matrix", "source", "basis"], "selection", sort=False)
+    return arrange(table, Group("GFlop/s when the next shared node is", _RULES))
 
 
 def block_sizes(study: Study, machine: Machine) -> pd.DataFrame:
@@ -115,7 +136,7 @@ def _varied(
     name: str, seed: int, machine: Machine, option: str, values: tuple[Any, ...]
 ) -> list[Row]:
     usual: dict[str, Any] = {"size": _RANKS_OF_TOLERANCE, "machine": machine}
-    return [{option: v, **_replayed(analysed(name, seed), **usual | {option: v})} for v in values]
+    return [{option: v, **_replayed(_tree(name, seed), **usual | {option: v})} for v in values]
 
 
 def growth(study: Study) -> pd.DataFrame:
@@ -125,7 +146,7 @@ def growth(study: Study) -> pd.DataFrame:
 
 
 def _words(side: int) -> list[Row]:
-    tree, rows = analyse(gallery.laplacian((side, side)), "metis"), []
+    tree, rows = analyse(gallery.laplacian((side, side)), by_planes((side, side))), []
     for mapping in MAPPINGS:
         for size in (4, 16, 64, 256, 1024):
             # Appendix D spreads single rows; blocks of four keep the fronts spread as widely.
@@ -141,9 +162,14 @@ def _words(side: int) -> list[Row]:
                     "ranks": size,
                     "dense_over_n_sqrt_p": dense / (tree.n * np.sqrt(size)),
                     "extend_add_over_n_log_p": extend_add / (tree.n * np.log2(size)),
+                    "extend_add_most": phases["extend-add"].bytes.max() // WORD_BYTES,
                 }
             )
     return rows
+
+
+def _tree(name: str, seed: int) -> Analysis:
+    return analysed(name, seed, nearest_ordering(name))
 
 
 def _replayed(tree: Analysis, size: int, machine: Machine, **options: Any) -> Row:
@@ -159,6 +185,6 @@ def _replayed(tree: Analysis, size: int, machine: Machine, **options: Any) -> Ro
         "extend_add": phases["extend-add"].seconds.mean(),
         "bound": plan.mapping.efficiency_bound(tree.work),
         "shared_fronts": np.count_nonzero(plan.mapping.dimension),
-        "dense_balance": dense.flops.mean() / dense.flops.max(),
+        "dense_balance": dense.flops.mean() / dense.flops.max() if dense.flops.any() else 1.0,
         "messages": dense.messages.mean(),
     }
