@@ -59,12 +59,13 @@ def test_tables_figures_and_verdicts(cluster, study, counts):
     assert len(runs) == 3 * 7
     assert set(runs["basis"]) == {cluster.first(counts[0]).basis}
     assert (runs["replay_speedup"] < counts[0]).all()
+    assert len(study.tables["overall"].dropna(subset="replay_speedup")) == 3 * 7
     rowwise = "method == 'pscm' and scheme == 'rowwise'"
     whole, one = (t.query(rowwise)["replay_speedup"] for t in (study.tables["overall"], runs))
     np.testing.assert_allclose(whole, 3 * one)
     verdicts = {c.statement[:21]: c.verdict for c in parallel_claims.verdicts(study.tables)}
     assert verdicts["The distributed codes"] == "holds"
-    assert verdicts["On an r × c checkerbo"] == ("holds" if counts == [4] else "not tested")
+    assert verdicts["On our r × c checkerb"] == ("holds" if counts == [4] else "not tested")
     assert verdicts["Speedup grows with th"] == "not tested"
     assert plots.render(parallel_figures.overall_speedups(study.tables), "png")
 

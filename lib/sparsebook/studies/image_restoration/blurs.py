@@ -4,27 +4,38 @@ import numpy as np
 import pandas as pd
 
 from sparsebook.data.gallery.blur import blur
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study, beside, published
 from sparsebook.studies.image_restoration.pictures import encode
-from sparsebook.studies.image_restoration.problem import KINDS, SHAPES, Shape, identity
+from sparsebook.studies.image_restoration.problem import (
+    KINDS,
+    SHAPES,
+    Shape,
+    identity,
+    stacked_by_columns,
+)
 
-_CELLS = 150
+_CELLS = 200  # one for each column of pixels
 
 
 def properties(study: Study) -> pd.DataFrame:
     """Table 6.1, beside the published values."""
     shapes = SHAPES if study.profile == "paper" else SHAPES[:1]
     rows = [_properties(kind, shape) for kind in KINDS for shape in shapes]
-    return beside(pd.DataFrame(rows), published(__package__, "table6_1"), "matrix")
+    return arrange(
+        beside(pd.DataFrame(rows), published(__package__, "table6_1"), "matrix"),
+        Group("Entries in a row", {"mean": "mean", "row_max": "most", "row_min": "least"}),
+        Group("In a column", {"column_max": "most", "column_min": "least"}),
+    )
 
 
 def patterns() -> pd.DataFrame:
-    """A picture of each matrix at the smallest size, darker where a cell has more entries."""
-    rows = []
+    """A picture of each matrix at the smallest size, with pixels numbered as in the thesis."""
+    rows, number = [], stacked_by_columns(SHAPES[0])
     for kind in KINDS:
         H = blur(kind, SHAPES[0]).tocoo()
-        counts = np.histogram2d(H.row, H.col, _CELLS, [(0, H.shape[0])] * 2)[0]
+        counts = np.histogram2d(number[H.row], number[H.col], _CELLS, [(0, H.shape[0])] * 2)[0]
         shade = 1 - np.log1p(counts) / np.log1p(counts.max())
         rows.append({"blur": kind, "order": H.shape[0], "png": encode(shade)})
     return pd.DataFrame(rows)

@@ -1,16 +1,16 @@
 """The thesis's claims, judged on the tables of one run."""
 
-from collections.abc import Callable
-from typing import Any
-
-import numpy as np
 import pandas as pd
 
-from sparsebook.report.claims import Claim
+from sparsebook.report import agreement
+from sparsebook.report.claims import TIMING_NOISE, Claim, above, beyond, check, listing, paper, span
 from sparsebook.report.tables import Tables
 from sparsebook.studies import published
 from sparsebook.studies.image_restoration import parallel_claims
+from sparsebook.studies.image_restoration.convergence import ratios
 from sparsebook.studies.timing import geometric_mean
+
+_CLEARLY_FEWER = 0.9  # in a geometric mean; rounding alone moves single counts by more
 
 
 def verdicts(tables: Tables) -> list[Claim]:
@@ -18,34 +18,35 @@ def verdicts(tables: Tables) -> list[Claim]:
     return [
         _entries(tables["table6_1"]),
         *_methods(tables["methods"]),
-        *_counts(tables["table6_6"]),
+        *_counts(tables["table6_6"], tables.get("weights")),
         *parallel_claims.verdicts(tables),
         *_accelerated(tables["race"]),
         *_quality(tables),
     ]
 
 
+def comparison(tables: Tables) -> pd.DataFrame:
+    """Our numbers with the published ones of the same size."""
+    counts = tables["table6_6"]
+    traffic, times = (
+        table[table.get("published_matrix", table["matrix"]) == table["matrix"]]
+        for table in (tables["table6_4"], tables["table6_2"])
+    )
+    replayed = times.assign(speedup=times["replay_speedup"])
+    return pd.concat(
+        [
+            agreement.pairs("Table 6.1: entries", tables["table6_1"], "entries"),
+            agreement.pairs("Table 6.2: speedup, modelled", replayed, "speedup"),
+            agreement.pairs("Table 6.4: words", traffic, "volume"),
+            agreement.pairs("Table 6.4: messages", traffic, "messages"),
+            agreement.pairs("Table 6.6: steps of BSCM", counts.drop_duplicates("matrix"), "bscm"),
+            agreement.pairs("Table 6.6: steps of PSCM", counts, ["block", "cyclic", "hypergraph"]),
+        ]
+    )
+
+
 def _by_method(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.pivot(index="matrix", columns="method", values=column)
-
-
-def _listed(values: pd.Series, form: str) -> str:
-    return ", ".join(f"{name} {value:{form}}" for name, value in values.items())
-
-
-def _fewer(statement: str, ratios: Callable[[pd.DataFrame], Any], table: pd.DataFrame) -> Claim:
-    """A claim that a ratio of counts in Table 6.6 is clearly below 1: by a tenth, in the mean."""
-    ours, theirs = (
-        np.ravel(ratios(counts.set_index(["matrix", "parts"])))
-        for counts in (table, published(__package__, "table6_6"))
-    )
-    return Claim(
-        statement,
-        geometric_mean(ours) <= 0.9,
-        f"Fewer in {(ours < 1).sum()} of {len(ours)} cases. The geometric mean ratio is "
-        f"{geometric_mean(ours):.2f}, and {geometric_mean(theirs):.2f} over the thesis's table; "
-        "0.9 counts as clearly fewer.",
-    )
 
 
 def _entries(table: pd.DataFrame) -> Claim:
@@ -53,93 +54,70 @@ def _entries(table: pd.DataFrame) -> Claim:
     gaps = (own["entries"] - own["published_entries"]).abs()
     extremes = ["row_max", "row_min", "column_max", "column_min"]
     same = all((own[name] == own[f"published_{name}"]).all() for name in extremes)
-    return Claim(
-        "The iso and rot blurs have the entry counts of Table 6.1, to 0.01%, and its extremes.",
+    return check("Our iso and rot have Table 6.1's entries, to 0.01%, and its extremes.").judged(
         same and (gaps <= 1e-4 * own["entries"]).all(),
-        f"{(gaps == 0).sum()} of {len(own)} counts are exact, and the largest gap is "
-        f"{gaps.max():.0f} entries. The extremes {'agree' if same else 'differ'}.",
+        f"{(gaps == 0).sum()} of {len(own)} counts are exact, the largest gap is "
+        f"{gaps.max():.0f} entries, and the extremes {'agree' if same else 'differ'}.",
     )
 
 
 def _methods(table: pd.DataFrame) -> list[Claim]:
-    steps, converged = _by_method(table, "iterations"), _by_method(table, "converged")
-    seconds = _by_method(table, "seconds").where(converged.astype(bool))
-    gain = steps["yang-murty"] / steps["pscm"]
-    fastest = seconds[["bscm", "sscm", "pscm"]].idxmin(axis="columns")
+    steps, converged = _by_method(table, "iterations"), _by_method(table, "converged").astype(bool)
+    gain = (steps["yang-murty"] / steps["pscm"])[converged["pscm"]]
+    is_open = ~converged["yang-murty"][gain.index] & (gain < 2)  # its budget ran out too soon
+    flops = _by_method(table, "thesis_gflop").where(converged)
+    over = flops[["sscm", "pscm"]].min(axis="columns") / flops["bscm"]
     return [
-        Claim(
-            "The long step of Equation 3.14 converges much faster than Yang and Murty's PSCM.",
-            converged["pscm"].all() and (gain >= 2).all(),
-            f"Iterations fall by at least these factors: {_listed(gain, '.1f')}.",
+        paper("Section 3.3", "With the long step, PSCM converges much more rapidly.").on_all(
+            (gain >= 2).astype("boolean").mask(is_open),
+            f"Yang and Murty's takes at least {span(gain, '.1f')} times as many steps, and twice "
+            "as many or more on {} blurs.",
         ),
-        Claim(
-            "On one processor, BSCM is the fastest surrogate constraint method.",
-            (fastest == "bscm").all(),
-            f"The fastest: {_listed(fastest, '')}. Here a block costs nothing for the columns "
-            "that it does not touch; in the thesis each costs a pass over all of x.",
-            timed=True,
+        paper(
+            "Section 3.4", "On one processor, BSCM is the fastest of the surrogate methods."
+        ).on_all(
+            above(over, 1, TIMING_NOISE),
+            "By the thesis's flops for a step and our numbers of steps, the better of SSCM and "
+            f"PSCM with eight blocks costs {span(over)} times as much, and more on {{}} blurs.",
         ),
     ]
 
 
-def _counts(table: pd.DataFrame) -> list[Claim]:
-    schemes = ["block", "cyclic", "hypergraph"]
-    by_matrix = table.drop_duplicates("matrix").set_index("matrix")["bscm"]
-    by_size = (
-        by_matrix.groupby([by_matrix.index.str[3:], by_matrix.index.str[:3]]).first().unstack()
-    )
-    return [
-        _fewer(
-            "PSCM needs clearly fewer iterations than BSCM.",
-            lambda counts: counts[schemes].div(counts["bscm"], axis="index"),
-            table,
-        ),
-        _fewer(
-            "PSCM needs clearly fewer iterations with 24 blocks than with 4.",
-            lambda counts: counts[schemes].xs(24, level=1) / counts[schemes].xs(4, level=1),
-            table,
-        ),
-        _fewer(
-            "Hypergraph blocks need clearly fewer iterations than contiguous ones.",
-            lambda counts: counts["hypergraph"] / counts["block"],
-            table,
-        ),
-        Claim(
-            "BSCM needs the fewest iterations on rot and the most on irt.",
-            ((by_size["rot"] < by_size["iso"]) & (by_size["iso"] < by_size["irt"])).all(),
-            f"{_listed(by_matrix, ',.0f')}. Our irt has its own translation, and the order "
-            "depends on the tolerance.",
-        ),
-    ]
+def _counts(table: pd.DataFrame, weights: pd.DataFrame | None) -> list[Claim]:
+    """Our irt is not the thesis's, so it has no vote."""
+    table = table[~table["matrix"].str.startswith("irt")]
+    theirs = published(__package__, "table6_6")
+    theirs = theirs[~theirs["matrix"].str.startswith("irt")]
+    if (is_ours := theirs["matrix"].isin(table["matrix"])).any():
+        theirs = theirs[is_ours]
 
+    def fewer(claim: Claim, name: str, cause: str = "") -> Claim:
+        ours, known = (geometric_mean(ratios(counts)[name]) for counts in (table, theirs))
+        holds = None if pd.isna(ours) else ours <= _CLEARLY_FEWER
+        evidence = f"On iso and rot the mean ratio is {known:.2f} in the thesis and {ours:.2f} here"
+        if weights is not None:
+            evidence += f"; the readings of the weights give {span(weights[name])} on all blurs"
+        return claim.judged(holds, f"{evidence}{'' if holds else cause}.")
 
-def _quality(tables: Tables) -> list[Claim]:
-    psnr = tables["restorations"].pivot(index="problem", columns="image", values="psnr")
-    gain = psnr["bscm"] - psnr["blurred"]
-    tightened = tables["tolerances"].dropna(subset="tolerance").sort_values("tolerance")[::-1]
-    scan = tables["tomography"].set_index("image")
+    basic = table.drop_duplicates("matrix")
+    basic = basic.assign(blur=basic["matrix"].str[:3], size=basic["matrix"].str[3:])
+    basic = basic.pivot(index="size", columns="blur", values="bscm")
+    zoom = (basic["iso"] / basic["rot"]).dropna()
     return [
-        Claim(
-            "At a tolerance of 5%, BSCM's image is nearer the original than the blurred one is.",
-            (gain > 0).all(),
-            f"PSNR changes by {_listed(gain, '+.1f')} dB. A start from black leaves weakly "
-            f"recorded pixels dark; sb.restore gains "
-            f"{_listed(psnr['restore'] - psnr['blurred'], '+.1f')} dB at the same tolerance.",
+        fewer(paper("Section 3.4", "PSCM needs fewer iterations than BSCM."), "pscm_over_bscm"),
+        fewer(
+            paper("Section 6.3", "PSCM needs fewer iterations with more blocks: 24 against 4."),
+            "many_over_few",
         ),
-        Claim(
-            "A smaller tolerance gives a better image, for more iterations.",
-            all(tightened[name].is_monotonic_increasing for name in ("psnr", "iterations")),
-            "; ".join(
-                f"{100 * row.tolerance:g}%: {row.psnr:.1f} dB in {row.iterations:,.0f} iterations"
-                for row in tightened.itertuples()
-            )
-            + ".",
+        fewer(
+            paper("Section 6.3", "Hypergraph blocks need far fewer iterations than stripes."),
+            "hypergraph_over_block",
+            ", the tolerance and the pixel order do not explain it, and its photograph is lost",
         ),
-        Claim(
-            "The methods also reconstruct an image from projections.",
-            scan.loc["bscm", "psnr"] >= scan.loc["lsqr", "psnr"],
-            f"BSCM reaches {scan.loc['bscm', 'psnr']:.1f} dB, and least squares "
-            f"{scan.loc['lsqr', 'psnr']:.1f} dB.",
+        paper("Table 6.6", "BSCM needs more iterations for the zoom than for the rotation.").on_all(
+            zoom > 1,
+            f"It needs 14 to 25 times as many in the thesis and {span(zoom, '.0f')} times here, "
+            "and more at {} sizes.",
         ),
     ]
 
@@ -149,16 +127,44 @@ def _accelerated(table: pd.DataFrame) -> list[Claim]:
     over = seconds.div(seconds["auto"], axis="index")
     gain = psnr["auto"] - psnr["bscm"]
     return [
-        Claim(
-            "Beyond the thesis: the accelerated method is faster than BSCM, with a better image.",
-            (over["bscm"] > 1).all() and (gain >= 0).all(),
-            f"Speedups: {_listed(over['bscm'], '.1f')}. PSNR: {_listed(gain, '+.1f')} dB.",
-            timed=True,
+        beyond(
+            "Our accelerated method is faster than BSCM, with a better image.", timed=True
+        ).on_all(
+            above(over["bscm"], 1, TIMING_NOISE) & (gain > 0),
+            f"It is {span(over['bscm'], '.1f')} times as fast and gains {span(gain, '.1f')} dB, "
+            "and so is better in both on {} blurs.",
         ),
-        Claim(
-            "Beyond the thesis: the accelerated method is no slower than LSQR.",
-            (over["lsqr"] >= 1).all(),
-            f"Speedups: {_listed(over['lsqr'], '.2f')}.",
-            timed=True,
+        beyond("Our accelerated method is faster than LSQR.", timed=True).on_all(
+            above(over["lsqr"], 1, TIMING_NOISE),
+            f"It is {span(over['lsqr'])} times as fast, and clearly faster on {{}} blurs.",
+        ),
+    ]
+
+
+def _quality(tables: Tables) -> list[Claim]:
+    psnr = tables["restorations"].pivot(index="problem", columns="image", values="psnr")
+    basic, smooth = (psnr[name] - psnr["blurred"] for name in ("bscm", "restore"))
+    tightened = tables["tolerances"].dropna(subset="tolerance").sort_values("tolerance")[::-1]
+    shares = listing(f"{100 * tolerance:g}%" for tolerance in tightened["tolerance"])
+    scan = tables["tomography"].set_index("image")["psnr"]
+    return [
+        paper(
+            "Section 6.4", "A smaller tolerance gives a better image, for more iterations."
+        ).judged(
+            all((tightened[name].diff()[1:] > 0).all() for name in ("psnr", "iterations")),
+            f"Tolerances of {shares} give {listing(f'{v:.1f}' for v in tightened['psnr'])} dB, in "
+            f"{listing(f'{v:,.0f}' for v in tightened['iterations'])} iterations.",
+        ),
+        beyond("At the same tolerance, sb.restore comes nearer the original than BSCM.").on_all(
+            smooth > basic,
+            f"Over the blurred image it gains {span(smooth, '.1f')} dB and BSCM, whose black start "
+            f"leaves weakly recorded pixels dark, {span(basic, '.1f')}; it leads on {{}} blurs.",
+        ),
+        beyond(
+            "From projections, BSCM with bounds gives a better image than least squares.",
+            any_size=True,
+        ).judged(
+            scan["bscm"] > scan["lsqr"],
+            f"BSCM reaches {scan['bscm']:.1f} dB, and least squares {scan['lsqr']:.1f} dB.",
         ),
     ]

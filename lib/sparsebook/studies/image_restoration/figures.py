@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from sparsebook.core.csc import Array
 from sparsebook.report import plots
+from sparsebook.report.agreement import against_published
 from sparsebook.report.tables import Tables
 from sparsebook.studies.image_restoration.parallel_figures import (
     bscm_speedups,
@@ -18,6 +19,7 @@ from sparsebook.studies.image_restoration.parallel_figures import (
 from sparsebook.studies.image_restoration.pictures import decode
 
 __all__ = [
+    "against_published",
     "bscm_speedups",
     "histories",
     "iteration_times",

@@ -24,10 +24,12 @@ from sparsebook.distributed.surrogate.result import EXCHANGES, DistributedFeasib
 from sparsebook.distributed.surrogate.run import Outcome, combine, run
 from sparsebook.distributed.surrogate.spmd import feasible_point_spmd
 from sparsebook.feasibility.problem import Settings, as_problem, as_settings
+from sparsebook.feasibility.result import Feasibility
 from sparsebook.partition.metrics import Communication, communication
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study
-from sparsebook.studies.image_restoration.convergence import iterations
+from sparsebook.studies.image_restoration.counts import Run, counted
 from sparsebook.studies.image_restoration.parallel_partitions import (
     IDENTITY,
     SCHEMES,
@@ -39,7 +41,7 @@ from sparsebook.studies.image_restoration.problem import (
     KINDS,
     QUICK_SHAPE,
     SHAPES,
-    TOLERANCE,
+    SIDES,
     Shape,
     label,
     solve,
@@ -104,7 +106,20 @@ def per_iteration(runs: pd.DataFrame, method: str) -> pd.DataFrame:
     """Table 6.2 for BSCM, or Table 6.3 for PSCM."""
     columns = [*IDENTITY, "basis", *TIMINGS, "replay_ms", "replay_speedup"]
     name = "table6_2" if method == "bscm" else "table6_3"
-    return beside_published(runs.loc[runs["method"] == method, columns], name)
+    table = beside_published(runs.loc[runs["method"] == method, columns], name)
+    # The published times are of the thesis's cluster, so they are shown with the replayed ones.
+    theirs = {f"published_{column}": table[f"published_{column}"] for column in ("ms", "speedup")}
+    table = table.assign(**{c.replace("_", "_replay_"): v for c, v in theirs.items()})
+    here = {"serial_ms": "serial, ms", "ms": "ms", "speedup": "speedup", "basis": "basis"}
+    return arrange(
+        table,
+        Group("On this machine", here),
+        Group("", {"model_error": "model's error, %"}, 100),
+        Group(
+            "On the thesis's cluster, modelled", {"replay_ms": "ms", "replay_speedup": "speedup"}
+        ),
+        hide=theirs,
+    )
 
 
 def table6_7(runs: pd.DataFrame, shape: Shape) -> pd.DataFrame:
@@ -113,33 +128,34 @@ def table6_7(runs: pd.DataFrame, shape: Shape) -> pd.DataFrame:
     own = own[(own["method"] == "pscm") | (own["scheme"] == "fine-grain")]
     seconds = own["partition_seconds"]
     table = own[[*IDENTITY, "basis"]].assign(seconds=seconds, iterations=1e3 * seconds / own["ms"])
-    return beside_published(table, "table6_7")
+    costs = Group("Partitioning takes", {"seconds": "CPU seconds", "iterations": "iterations"})
+    return arrange(beside_published(table, "table6_7"), costs)
 
 
 def overall(study: Study, shapes: Sequence[Shape]) -> pd.DataFrame:
-    """Speedups over a whole serial BSCM solve, from the stored Tables 6.2, 6.3 and 6.6.
+    """The speedup of each code over a whole serial BSCM solve, from the stored Tables 6.2 and 6.3.
 
-    Table 6.6 has no counts for the checkerboard's blocks; they are found at the smallest size.
+    It is for the sizes that Table 6.6 has too, up to that of Figure 6.8.
     """
+    counts = study.tables["table6_6"]
+    known = {label(kind, shape): (kind, shape) for shape in shapes for kind in KINDS}
+    known = {k: v for k, v in known.items() if k in set(counts["matrix"]) and v[1] != SHAPES[2]}
     methods = {"bscm": study.tables["table6_2"], "pscm": study.tables["table6_3"]}
     times = pd.concat(table.assign(method=method) for method, table in methods.items())
-    counts = study.tables["table6_6"].drop(columns="source")
-    both = times[times["scheme"].isin(["rowwise", "checkerboard"])].merge(counts)
+    both = times[times["matrix"].isin(known)].merge(counts.drop(columns="source"))
     both = both.reindex(columns=both.columns.union(["published_bscm", "published_hypergraph"]))
     blocked, rowwise = both["method"] == "pscm", both["scheme"] == "rowwise"
-    steps = both["bscm"].mask(blocked, both["hypergraph"].where(rowwise)).astype(float)
-    smallest = {label(kind, shapes[0]): kind for kind in KINDS}
-    for k in study.progress(both.index[blocked & ~rowwise & both["matrix"].isin(smallest)], "PSCM"):
-        problem = smallest[both["matrix"][k]], shapes[0], TOLERANCE, study.seed
-        steps[k] = study.case(iterations, *problem, "checkerboard", int(both["parts"][k]))
+    steps = both["bscm"].mask(blocked, both["hypergraph"]).astype(float)
+    for matrix, own in study.progress(list(both[blocked & ~rowwise].groupby("matrix")), "2D PSCM"):
+        blocks = zip(own["scheme"], own["parts"].tolist(), strict=True)
+        steps[own.index] = list(counted(study, [Run(*known[matrix], *b) for b in blocks]).values())
     theirs = both["published_bscm"].mask(blocked, both["published_hypergraph"].where(rowwise))
-    table = both[[*IDENTITY, "method", "basis"]].assign(
+    return both[[*IDENTITY, "method", "basis"]].assign(
         iterations=steps,
         speedup=both["speedup"] * both["bscm"] / steps,
         replay_speedup=both["replay_speedup"] * both["bscm"] / steps,
         published_speedup=both["published_speedup"] * both["published_bscm"] / theirs,
     )
-    return table.dropna(subset="iterations")
 
 
 def _load_kernels(comm: Comm) -> None:
@@ -164,30 +180,39 @@ def _serial_ms(kind: str, shape: Shape) -> float:
 def _runs(ranks: Ranks, kind: str, shape: Shape, seed: int) -> list[Row]:
     image, rows = _problem(kind, shape), []
     problem = as_problem(image.H, image.lower, image.upper)
-    H, basic = problem.rows.transpose(), solve(image, "bscm", max_iter=_STEPS).x
+    H, basic = problem.rows.transpose(), solve(image, "bscm", max_iter=_STEPS)
     for scheme, (_, exchange) in SCHEMES.items():
         d = partition(H, ranks.size, scheme, seed)
         pieces, predicted = cut_pieces(problem, H.val, d), communication(d, exchange=exchange)
         expected = {"bscm": basic}
         if d.mesh is not None:
-            expected["pscm"] = solve(image, "pscm", blocks=d.blocks, max_iter=_STEPS).x
+            expected["pscm"] = solve(image, "pscm", blocks=d.blocks, max_iter=_STEPS)
         codes = [Code(method, d.mesh, exchange) for method in expected]
         for result in _results(ranks, pieces, codes):
-            x = expected[result.method]
             rows.append(
                 identify(kind, shape, ranks.size, scheme)
                 | {"method": result.method, "partition_seconds": d.seconds}
                 | _times(result, ranks)
                 | _replay(result, pieces, H)
-                | {"difference": np.abs(result.x - x).max() / np.abs(x).max()}
+                | {"difference": _difference(result, expected[result.method])}
                 | {"as_predicted": _as_predicted(result, predicted)}
             )
     return rows
 
 
+def _difference(result: Feasibility, serial: Feasibility) -> float:
+    """In the best point, which may be the start, and in every step's violation; white is 1."""
+    if result.iterations != serial.iterations:
+        return np.inf
+    return max(np.abs(result.x - serial.x).max(), np.abs(result.history - serial.history).max())
+
+
 def _results(ranks: Ranks, pieces: list[Piece], codes: list[Code]) -> list[DistributedFeasibility]:
     """The fastest run of each code; ranks that share cores are too slow to repeat theirs."""
-    settings, repeats = as_settings(max_iter=_STEPS), 1 if ranks.oversubscribed else _REPEATS
+    settings, repeats = (
+        as_settings(max_iter=_STEPS, sides=SIDES),
+        1 if ranks.oversubscribed else _REPEATS,
+    )
     by_rank = ranks.run(_run_all, Each(pieces), codes * repeats, settings)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         runs = zip(zip(*by_rank, strict=True), codes * repeats, strict=True)

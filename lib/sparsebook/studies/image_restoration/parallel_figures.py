@@ -52,29 +52,35 @@ def replayed_times(tables: Tables) -> Figure:
 
 
 def overall_speedups(tables: Tables) -> Figure:
-    """Figure 6.8: the speedup of a whole solve over serial BSCM, replayed on the thesis's cluster.
+    """Figure 6.8: each code's speedup over a whole serial BSCM solve, replayed on the thesis's
+    cluster. Crosses follow from its Tables 6.2, 6.3 and 6.6, which have no counts for 2D PSCM.
     PSCM passes the ideal line only where its blocks save many iterations."""
-    figure, panels = _panels(tables["overall"])
-    for ax, own in panels:
-        for (method, scheme), line in own.groupby(["method", "scheme"], sort=False):
-            marker = "o" if scheme == "rowwise" else "s"
-            style = {"color": plots.colour(method), "label": f"{method.upper()}, {scheme}"}
-            plots.curve(
-                ax, line["parts"], line["replay_speedup"], "modelled", marker=marker, **style
-            )
-            if scheme == "rowwise":
-                plots.curve(
-                    ax, line["parts"], line["published_speedup"], "published", color=style["color"]
-                )
-        _speedup_axes(ax, own["parts"])
-    plots.basis_legend(figure.axes[0], "published")
-    plots.shared_legend(figure.axes[0], 7)
+    table = _largest(tables["overall"])
+    figure, axes = plots.new_figure(2, len(_BLURS), size=(3.5, 2.9), sharex=True, sharey="row")
+    for row, method in zip(axes, ("bscm", "pscm"), strict=True):
+        runs = table[table["method"] == method].groupby("matrix", sort=False)
+        for ax, (matrix, own) in zip(row, runs, strict=False):
+            for scheme, line in own.groupby("scheme", sort=False):
+                parts, shade = line["parts"], plots.colour(scheme)
+                plots.curve(ax, parts, line["replay_speedup"], "modelled", color=shade)
+                plots.curve(ax, parts, line["published_speedup"], "published", color=shade)
+                ax.plot([], [], color=shade, label=scheme)
+            ax.set_title(f"{method.upper()}, {matrix}")
+            _speedup_axes(ax, own["parts"])
+            ax.label_outer()
+    plots.basis_legend(axes[0, 0], "modelled", "published")
+    plots.shared_legend(axes[0, 0], 7)
     return figure
 
 
+def _largest(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the largest image."""
+    widths = table["matrix"].str.extract(r"(\d+)", expand=False).astype(int)
+    return table[widths == widths.max()]
+
+
 def _speedups(table: pd.DataFrame) -> Figure:
-    table = table[table["matrix"].str[3:] == table["matrix"].iloc[-1][3:]]
-    schemes = table.groupby("scheme", sort=False)
+    schemes = _largest(table).groupby("scheme", sort=False)
     figure, axes = plots.new_figure(2, len(schemes), size=(2.9, 2.7), sharex=True, sharey=True)
     for (here, there), (scheme, own) in zip(axes.T, schemes, strict=True):
         for matrix, line in own.groupby("matrix", sort=False):

@@ -13,6 +13,7 @@ from sparsebook.partition.hypergraph import incidence
 from sparsebook.partition.metrics import METRIC_OF_EXCHANGE, Transfer, communication, line_traffic
 from sparsebook.partition.models import distribute
 from sparsebook.partition.owners import balanced_owners
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study, beside, published
 from sparsebook.studies.image_restoration.problem import KINDS, Shape, identity
@@ -60,13 +61,31 @@ def traffic(study: Study, shape: Shape, parts: Sequence[int]) -> pd.DataFrame:
 def table6_4(traffic: pd.DataFrame) -> pd.DataFrame:
     columns = ["imbalance", *_FIGURES, "max_volume_transposed", "max_messages_transposed"]
     columns = [*IDENTITY, *columns, "first_phase_messages"]
-    return beside_published(traffic[columns], "table6_4")
+    totals = {"volume": "words", "messages": "messages", "first_phase_messages": "first phase"}
+    return arrange(
+        beside_published(traffic[columns], "table6_4"),
+        Group("", {"imbalance": "imbalance, %"}, 100),
+        Group("In all", totals),
+        Group("Most in H x", _pair("max_{}")),
+        Group("Most in Hᵀ π", _pair("max_{}_transposed")),
+    )
 
 
 def table6_5(traffic: pd.DataFrame) -> pd.DataFrame:
     columns = [f"{phase}_{figure}" for phase in ("expand", "fold") for figure in _FIGURES]
     columns = [*IDENTITY, "mesh_rows", "mesh_columns", *columns]
-    return beside_published(traffic.loc[traffic["scheme"] != "rowwise", columns], "table6_5")
+    return arrange(
+        beside_published(traffic.loc[traffic["scheme"] != "rowwise", columns], "table6_5"),
+        Group("Expand, in all", _pair("expand_{}")),
+        Group("Expand, most", _pair("expand_max_{}")),
+        Group("Fold, in all", _pair("fold_{}")),
+        Group("Fold, most", _pair("fold_max_{}")),
+        hide=["mesh_rows", "mesh_columns"],
+    )
+
+
+def _pair(pattern: str) -> dict[str, str]:
+    return {pattern.format("volume"): "words", pattern.format("messages"): "messages"}
 
 
 def pixel_owners(shape: Shape, parts: int, seed: int) -> pd.DataFrame:

@@ -20,6 +20,8 @@ from sparsebook.studies.image_restoration.problem import (
     SHAPES,
     TOLERANCE,
     RestorationProblem,
+    Shape,
+    image_of,
     lsqr_iterations,
     observed,
     photograph,
@@ -47,19 +49,25 @@ def decode(text: str) -> Array:
 
 def restorations(study: Study) -> pd.DataFrame:
     """Each blurred photograph, and what four methods make of it at the thesis's tolerance."""
-    rows = [study.case(_restorations, kind) for kind in study.progress(KINDS, "restorations")]
+    kinds = study.progress(KINDS, "restorations")
+    rows = [study.case(_restorations, kind, _shape(study), image_of(study)) for kind in kinds]
     return pd.DataFrame([row for group in rows for row in group])
 
 
 def tolerances(study: Study) -> pd.DataFrame:
     """The original, and BSCM's restorations of the rotation blur as the tolerance falls."""
-    rows = [study.case(_tightened, tolerance) for tolerance in _TOLERANCES]
-    return pd.DataFrame([_given("rot", "original", photograph(SHAPES[0])), *rows])
+    rows = [
+        study.case(_tightened, tolerance, _shape(study), image_of(study))
+        for tolerance in _TOLERANCES
+    ]
+    return pd.DataFrame(
+        [_given("rot", "original", photograph(_shape(study), image_of(study))), *rows]
+    )
 
 
 def noisy(study: Study) -> pd.DataFrame:
     """The rotation blur with noise, rounded to eight bits."""
-    problem = thesis_problem("rot", SHAPES[0])
+    problem = thesis_problem("rot", _shape(study), image=image_of(study))
     noise = np.random.default_rng(study.seed).normal(0, _NOISE, problem.blurred.shape)
     recorded = np.rint(255 * problem.blurred + noise).clip(0, 255).astype(np.uint8)
     seen = observed(problem.H, problem.original, TOLERANCE, recorded / 255)
@@ -95,6 +103,10 @@ def tomography() -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _shape(study: Study) -> Shape:
+    return SHAPES[0] if study.profile == "paper" else (90, 120)
+
+
 def _given(kind: str, name: str, image: Array) -> Row:
     return {"problem": kind, "image": name, "source": "generated", "png": encode(image)}
 
@@ -125,13 +137,13 @@ def _least_squares(kind: str, problem: RestorationProblem) -> Row:
     return _row(kind, "lsqr", problem, run_lsqr(problem, steps), steps, converged=True)
 
 
-def _tightened(tolerance: float) -> Row:
-    problem = thesis_problem("rot", SHAPES[0], tolerance)
+def _tightened(tolerance: float, shape: Shape, image: str | None) -> Row:
+    problem = thesis_problem("rot", shape, tolerance, image)
     return _solved("rot", "bscm", problem) | {"tolerance": tolerance}
 
 
-def _restorations(kind: str) -> list[Row]:
-    problem = thesis_problem(kind, SHAPES[0])
+def _restorations(kind: str, shape: Shape, image: str | None) -> list[Row]:
+    problem = thesis_problem(kind, shape, image=image)
     smooth = restore(problem.blurred, problem.H, TOLERANCE)
     return [
         _row(kind, "blurred", problem, problem.blurred),

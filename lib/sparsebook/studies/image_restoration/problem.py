@@ -1,5 +1,6 @@
-"""The restoration problem of the thesis, on a photograph that scikit-image ships."""
+"""The restoration problem of the thesis, on scikit-image's photograph or on a user's."""
 
+import os
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +10,23 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import lsqr
 
 from sparsebook.core.csc import Array
-from sparsebook.core.errors import ConvergenceWarning
+from sparsebook.core.errors import ConvergenceWarning, InputError
 from sparsebook.core.extras import require
 from sparsebook.data.gallery.blur import blur
 from sparsebook.feasibility.driver import feasible_point
 from sparsebook.feasibility.problem import TOL
 from sparsebook.feasibility.result import Feasibility
+from sparsebook.imaging import read_image
 from sparsebook.report.tables import Row
+from sparsebook.studies import Study
 
 Shape = tuple[int, int]
 KINDS = ("iso", "rot", "irt")
 SHAPES = ((150, 200), (300, 400), (600, 800))
 QUICK_SHAPE = (60, 80)
 TOLERANCE = 0.05
+SIDES = "separate"  # as in every listing of the thesis
+_LUMA = (0.299, 0.587, 0.114)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,15 +64,45 @@ def identity(kind: str, shape: Shape) -> Row:
     return {"matrix": label(kind, shape), "source": "reconstructed" if is_theirs else "generated"}
 
 
-def photograph(shape: Shape) -> Array:
-    """scikit-image's ``camera`` (CC0, by Lav Varshney), cropped to 4:3 and resized."""
-    camera = require("skimage.data", "images").camera()[32:416]
-    return require("skimage.transform", "images").resize(camera, shape)
+def stacked_by_columns(shape: Shape) -> Array:
+    """The number that Section 2.2.1 gives to each pixel, in our order, which is by rows."""
+    return np.arange(shape[0] * shape[1]).reshape(shape[::-1]).T.ravel()
 
 
-def thesis_problem(kind: str, shape: Shape, tolerance: float = TOLERANCE) -> RestorationProblem:
+def image_of(study: Study) -> str | None:
+    """The notebook's ``image``: the path of a user's photograph, or None."""
+    image = study.parameters.get("image")
+    if not isinstance(image, str | os.PathLike | None):
+        raise InputError(f"image must be the path of an image file, or None, not {image!r}")
+    return os.fspath(image) if image else None
+
+
+def photograph(shape: Shape, image: str | None = None) -> Array:
+    """Grey levels in 0..1, cropped to 4:3 and resized.
+
+    They are those of the file ``image``, or of scikit-image's ``camera`` (CC0, by Lav Varshney).
+    """
+    grey = _middle(image) if image else require("skimage.data", "images").camera()[32:416]
+    return require("skimage.transform", "images").resize(grey, shape)
+
+
+def _middle(image: str) -> Array:
+    """The largest 4:3 picture in the middle of a file, from its darkest level to its brightest."""
+    planes = np.atleast_3d(read_image(image)).astype(float)
+    grey = planes[..., :3] @ _LUMA if planes.shape[2] >= 3 else planes[..., 0]
+    height, width = grey.shape
+    top, left = max(height - width * 3 // 4, 0) // 2, max(width - height * 4 // 3, 0) // 2
+    grey = grey[top : height - top, left : width - left]
+    if not 0 < np.ptp(grey) < np.inf:
+        raise InputError(f"the middle of {image} must have finite grey levels, and more than one")
+    return (grey - grey.min()) / np.ptp(grey)
+
+
+def thesis_problem(
+    kind: str, shape: Shape, tolerance: float = TOLERANCE, image: str | None = None
+) -> RestorationProblem:
     """Section 6.3's problem."""
-    return observed(blur(kind, shape), photograph(shape), tolerance)
+    return observed(blur(kind, shape), photograph(shape, image), tolerance)
 
 
 def observed(
@@ -80,7 +115,8 @@ def observed(
 
 
 def solve(problem: RestorationProblem, method: str, **options: Any) -> Feasibility:
-    """``feasible_point`` on the problem. The tables show a spent budget, so it gives no warning."""
+    """``feasible_point`` as the thesis lists it. Tables show a spent budget, so nothing warns."""
+    options.setdefault("sides", SIDES)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         return feasible_point(problem.H, problem.lower, problem.upper, method, **options)
 
