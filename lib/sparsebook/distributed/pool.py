@@ -47,6 +47,8 @@ class Pool:
         self._context = uuid.uuid4().hex
         views = [client[engine_id] for engine_id in client.ids]
         identities = self._gather([view.apply_async(engine.introduce) for view in views])
+        if len(identities) >= identities[0].world_size:
+            self._gather([view.apply_async(unlink_shared_memory) for view in views])
         by_rank = sorted(zip(identities, views, strict=True), key=lambda pair: pair[0].rank)[:n]
         self.identities: list[engine.Identity] = [identity for identity, _ in by_rank]
         self._views = [view for _, view in by_rank]
@@ -57,8 +59,6 @@ class Pool:
                 "the MPI library that mpi4py loads (SPARSEBOOK_MPIEXEC chooses it locally), or "
                 "with srun --mpi=pmix for Open MPI and srun --mpi=pmi2 for MPICH."
             )
-        if len(identities) == identities[0].world_size:
-            self._gather([view.apply_async(unlink_shared_memory) for view in views])
         self.network: Network | None = None
         self._garbage: list[list[str]] = [[] for _ in range(n)]
         self._finalizer = weakref.finalize(self, _clean_up, cleanup.pop_all(), os.getpid())
