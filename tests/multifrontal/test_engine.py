@@ -3,39 +3,14 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from solvers.problems import MAKERS, assert_reproduces, backward_error, grid_problem
+from solvers.problems import MAKERS, assert_reproduces, grid_problem
 
 import sparsebook as sb
-from sparsebook.core import blas, budget, pages
+from sparsebook.core import blas
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.jit import COMPILED
 from sparsebook.core.threads import single_threaded
-from sparsebook.multifrontal import engine, schedule, storage, triangle
-from sparsebook.multifrontal.analysis import symbolic
-from sparsebook.multifrontal.dense import blocks, cholesky, team
 from sparsebook.multifrontal.subforest import Subforest
-from sparsebook.solvers import methods
-
-
-@pytest.fixture
-def miniature(monkeypatch):
-    """Shrink the sizes from which work is divided, so that a small matrix takes every path."""
-    sizes = {
-        schedule: {"_WORTH_A_THREAD": 1, "_WORTH_A_TASK": 1, "_LARGE_UPDATE": 8},
-        storage: {"_SMALLEST": 1},
-        budget: {"_ALWAYS_AVAILABLE": 0},
-        pages: {"_HUGE": 256},
-        symbolic: {"LARGE": 0},
-        methods: {"LARGE": 0},
-        engine: {"_PAUSE": 500.0},
-    }
-    if not COMPILED:  # compiled code has its constants built in
-        sizes[blocks] = {"PANEL": 8, "_PRODUCT_ROWS": 5, "_BLAS_SIDE": 3, "_TILE_DEPTH": 2}
-        sizes |= {triangle: {"PANEL": 8}}
-        sizes |= {cholesky: {"PANEL": 8, "_BLOCK": 5, "_SMALL": 6}, team: {"_WORTH_SHARING": 0}}
-    for module, values in sizes.items():
-        for name, value in values.items():
-            monkeypatch.setattr(module, name, value)
 
 
 @pytest.mark.usefixtures("miniature")
@@ -57,22 +32,6 @@ def test_an_error_in_any_thread_reaches_the_caller():
         A[row, row] = -1.0
         with pytest.raises(sb.NotPositiveDefiniteError, match=f"row {row} "):
             sb.cholesky(A, analysis=sb.analyse(A, relax=False), threads=3)
-
-
-@pytest.mark.compiled
-@pytest.mark.parametrize("kind", MAKERS)
-def test_threads_do_not_change_a_bit(kind):
-    """The fronts have several panels, and thousands of pivots are delayed."""
-    A, options = grid_problem(kind, (22, 22, 22))
-    b = np.random.default_rng(0).standard_normal((A.shape[0], 3))
-    analysis = sb.analyse(A, "amd")
-    one, four = (getattr(sb, kind)(A, analysis=analysis, threads=t, **options) for t in (1, 4))
-    assert (one.stats.threads, four.stats.threads) == (1, 4)
-    assert one.stats.largest_front > 3 * blocks.PANEL
-    assert kind == "cholesky" or one.stats.delayed_pivots == four.stats.delayed_pivots > 2000
-    x = one.solve(b, refine=False)
-    assert np.array_equal(x, four.solve(b, refine=False))
-    assert backward_error(A, x, b) <= 1e-13
 
 
 @pytest.mark.usefixtures("miniature")

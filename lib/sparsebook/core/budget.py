@@ -2,6 +2,9 @@
 
 import math
 import threading
+from typing import Any
+
+import numpy as np
 
 from sparsebook.core import pages
 from sparsebook.core.csc import Array
@@ -13,7 +16,10 @@ _ADVICE = "another ordering, or a scaling that delays fewer pivots, may need les
 
 
 class Budget:
-    """Counts the bytes held and the flops done by all threads, and raises ``LimitError``."""
+    """Counts the bytes held and the flops done by all threads, and raises ``LimitError``.
+
+    A flop is an operation on the matrix's own numbers, real or complex.
+    """
 
     def __init__(self, memory_limit: float | None, flop_limit: float | None) -> None:
         self._lock = threading.Lock()
@@ -22,28 +28,31 @@ class Budget:
         self._held = 0
         self.flops = 0.0
 
-    def foresee(self, entries: int, flops: float) -> None:
+    def foresee(self, entries: int, flops: float, dtype: Any = float) -> None:
         """Refuse at once what the analysis alone shows to be too much."""
-        self._room(entries)
+        self._room(entries * np.dtype(dtype).itemsize)
         if flops > self._flop_limit:
             raise self.too_much_work()
 
-    def allocate(self, least: int, wanted: int, is_workspace: bool = False) -> Array:
+    def allocate(
+        self, least: int, wanted: int, is_workspace: bool = False, dtype: Any = float
+    ) -> Array:
         """An array of ``wanted`` entries, or of as few as ``least`` when memory is short."""
+        each = np.dtype(dtype).itemsize
         with self._lock:
-            room = self._room(least, wanted)
+            room = self._room(each * least, each * wanted) // each
             size = max(least, min(wanted, least + (room - least) // 4))
-            self._held += size
+            self._held += each * size
         try:
             # malloc would keep freed workspace, which counts beside a large factor.
-            return pages.empty(size, mapped=is_workspace and 8 * self._held > _ALWAYS_AVAILABLE)
+            return pages.empty(size, dtype, mapped=is_workspace and self._held > _ALWAYS_AVAILABLE)
         except (MemoryError, OSError):
-            raise LimitError(f"the system refused {_in_units(8 * size)}; {_ADVICE}") from None
+            raise LimitError(f"the system refused {_in_units(each * size)}; {_ADVICE}") from None
 
-    def release(self, entries: int) -> None:
+    def release(self, entries: int, dtype: Any = float) -> None:
         """Note that arrays of this many entries are dropped."""
         with self._lock:
-            self._held -= entries
+            self._held -= entries * np.dtype(dtype).itemsize
 
     @property
     def flops_left(self) -> float:
@@ -62,15 +71,15 @@ class Budget:
         )
 
     def _room(self, least: int, wanted: int = 0) -> int:
-        """The entries that can still be allocated, which must be at least ``least``."""
+        """The bytes that can still be allocated, which must be at least ``least``."""
         if self._memory_limit is None:
-            if 8 * (self._held + 4 * max(least, wanted)) <= _ALWAYS_AVAILABLE:
-                return _ALWAYS_AVAILABLE // 8 - self._held
-            self._memory_limit = available_memory() + 8 * self._held
-        room = int(min(self._memory_limit, 2**62)) // 8 - self._held
+            if self._held + 4 * max(least, wanted) <= _ALWAYS_AVAILABLE:
+                return _ALWAYS_AVAILABLE - self._held
+            self._memory_limit = available_memory() + self._held
+        room = int(min(self._memory_limit, 2**62)) - self._held
         if least > room:
             raise LimitError(
-                f"the factorization needs at least {_in_units(8 * (self._held + least))} of "
+                f"the factorization needs at least {_in_units(self._held + least)} of "
                 f"memory, and memory_limit is {_in_units(self._memory_limit)}; {_ADVICE}"
             )
         return room

@@ -15,21 +15,22 @@ def eliminate(
     problem: Problem, analysis: Analysis, budget: Budget, threads: int | None
 ) -> Elimination:
     """Factor on at most ``threads`` threads; None means every core."""
-    kind, sides, pivoting, _ = problem
-    budget.foresee(len(sides) * analysis.padded_entries, len(sides) * analysis.padded_flops)
+    kind, sides, dtype = problem.kind, len(problem.sides), problem.sides[0].val.dtype
+    budget.foresee(sides * analysis.padded_entries, sides * analysis.padded_flops, dtype)
     schedule = plan(analysis, threads)
-    tiny = pivoting.negligible + pivoting.replacement
-    engine = Engine(kind, sides, analysis, budget, pivoting.threshold, tiny)
+    engine = Engine(problem, analysis, budget)
     engine.run(schedule)
     if engine.has_pivoting:
         triangles, labels = zip(
-            *(pivoted_triangle(engine, side) for side in range(len(sides))), strict=True
+            *(pivoted_triangle(engine, side) for side in range(sides)), strict=True
         )
         orders = [analysis.permutation[side] for side in labels]
         diagonal, extra = (engine.pivots[start::2].take(labels[-1]) for start in (0, 1))
     else:
         triangles = (unpivoted_triangle(engine, np.arange(analysis.nodes)),)
         orders, diagonal, extra = [analysis.permutation], engine.pivots, np.empty(0)
+    if kind == "cholesky" or (kind == "ldlt" and problem.hermitian):
+        diagonal = np.ascontiguousarray(diagonal.real)
     return Elimination(
         lower=triangles[0],
         upper=triangles[-1],

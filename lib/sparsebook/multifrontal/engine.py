@@ -3,14 +3,14 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
 from contextlib import nullcontext
 
 import numpy as np
 
 from sparsebook.core.budget import Budget
-from sparsebook.core.csc import Array, Csc
-from sparsebook.core.errors import InputError, NotPositiveDefiniteError, SingularMatrixError
+from sparsebook.core.csc import Array
+from sparsebook.core.elimination import Pivoting, Problem, no_pivot, not_definite
+from sparsebook.core.errors import InputError
 from sparsebook.core.jit import COMPILED
 from sparsebook.core.threads import in_threads, single_threaded
 from sparsebook.multifrontal import layout
@@ -22,45 +22,29 @@ from sparsebook.multifrontal.storage import Storage, Workspace
 from sparsebook.multifrontal.traversal import TRAVERSALS, assign_lanes
 
 _PAUSE = 2e9  # flops between returns to Python, where Ctrl-C is noticed
-_NAP = 5e-5  # seconds that a helper sleeps when it finds nothing to do
+_NAP, _LONGEST_NAP = 5e-5, 1e-3  # seconds that a helper sleeps: longer while it finds nothing
 _NO_BLAS = 1e6  # flops too few for a product that BLAS would spread over threads
-
-
-def not_definite(index: int) -> NotPositiveDefiniteError:
-    """The error for a Cholesky pivot that failed, in the user's numbering."""
-    return NotPositiveDefiniteError(
-        f"A is not positive definite: the pivot of row {index} is not positive; "
-        "ldlt factors symmetric matrices that are indefinite or singular",
-        index,
-    )
 
 
 class Engine:
     """One numerical factorization.
 
-    ``matrices`` holds the matrix, and for LU its transpose. ``tiny`` is the size of a negligible
-    column for LDLᵀ, and of a replaced pivot for LU. The factor is left in ``arrays``, where
-    ``fronts`` says, and its pivots in ``pivots``.
+    The factor is left in ``arrays``, where ``fronts`` says, and its pivots in ``pivots``. All have
+    the matrix's number type.
     """
 
-    def __init__(
-        self,
-        kind: str,
-        matrices: Sequence[Csc],
-        analysis: Analysis,
-        budget: Budget,
-        threshold: float = 0.0,
-        tiny: float = 0.0,
-    ) -> None:
+    def __init__(self, problem: Problem, analysis: Analysis, budget: Budget) -> None:
+        kind, matrices = problem.kind, problem.sides
         self.kind, self.analysis, self.budget = kind, analysis, budget
         self.sides, self.has_pivoting = len(matrices), kind != "cholesky"
-        self.storage = Storage(analysis, self.sides, self.has_pivoting, budget)
+        self.dtype = matrices[0].val.dtype
+        self.storage = Storage(analysis, self.sides, self.has_pivoting, budget, self.dtype)
         self.arrays, self.fronts = self.storage.arrays, self.storage.fronts
-        self.pivots = np.zeros((2 if self.has_pivoting else 1) * analysis.n)
+        self.pivots = np.zeros((2 if self.has_pivoting else 1) * analysis.n, self.dtype)
         self.shared = layout.Shared(self.fronts, address_table(analysis.nodes), self.pivots)
         self._problem = (
-            threshold,
-            tiny,
+            Pivoting(*map(float, problem.pivoting)),  # an integer would compile a second traversal
+            bool(problem.hermitian) and kind != "lu",
             layout.Tree(*[getattr(analysis, name) for name in layout.Tree._fields]),
             tuple(layout.Columns(A.ptr, A.idx, A.val) for A in (matrices[0], matrices[-1])),
             self.shared,
@@ -78,15 +62,18 @@ class Engine:
             """Whoever ends the last subtree goes on to the top, and the others assist."""
             nonlocal unfinished
             space = Workspace(self.storage, boards[thread * BOARD_LENGTH :])
-            is_last = thread == 0 and not schedule.subtrees
+            is_last, nap = thread == 0 and not schedule.subtrees, _NAP
             try:
                 while not (self._stopped or is_last):
                     with self._lock:
                         nodes = waiting.popleft() if waiting else None
                     if nodes is None:
                         space.free()
-                        if not assist(boards):
-                            time.sleep(_NAP)
+                        if assist(boards, self.pivots):
+                            nap = _NAP
+                        else:
+                            time.sleep(nap)
+                            nap = min(2 * nap, _LONGEST_NAP)
                         continue
                     self._run_task(nodes, space)
                     with self._lock:
@@ -132,7 +119,5 @@ class Engine:
         if not self.has_pivoting:
             return not_definite(int(permutation[self.analysis.first[s] + front[layout.ELIMINATED]]))
         array = self.arrays[front[layout.ARRAY + side]]
-        label = int(array[front[layout.OFFSET + side] - front[layout.DELAYED]])
-        return SingularMatrixError(
-            f"A is singular, or its elimination overflows: column {permutation[label]} has no pivot"
-        )
+        label = int(array[front[layout.OFFSET + side] - front[layout.DELAYED]].real)
+        return no_pivot(int(permutation[label]))

@@ -12,6 +12,7 @@ import numpy as np
 
 from sparsebook.core.checks import as_threads
 from sparsebook.core.csc import Array
+from sparsebook.core.machine import core_count
 from sparsebook.multifrontal.analysis import Analysis
 
 _WORTH_A_THREAD = 4e7  # flops
@@ -29,7 +30,7 @@ class Schedule(NamedTuple):
 
 
 def plan(analysis: Analysis, threads: int | None) -> Schedule:
-    """Tasks for at most ``threads`` threads; None means every core."""
+    """Tasks for at most ``threads`` threads, and no more than there are cores; None means all."""
     if analysis.padded_flops <= min(2 * _LARGE_UPDATE, _WORTH_A_THREAD / 40):  # not worth a plan
         return _one_task(analysis)
     k, m = analysis.pivots, analysis.sizes
@@ -37,7 +38,7 @@ def plan(analysis: Analysis, threads: int | None) -> Schedule:
     # Beside its arithmetic, a front costs about this many flops in overhead and memory traffic.
     cost = analysis.work + 2500.0 + 60.0 * entries + 25.0 * updates
     total = cost.sum()
-    threads = int(max(1, min(as_threads(threads), total // _WORTH_A_THREAD)))
+    threads = int(max(1, min(as_threads(threads), core_count(), total // _WORTH_A_THREAD)))
     if threads == 1 and updates.max(initial=0) <= _LARGE_UPDATE:
         return _one_task(analysis)
     is_large = updates > max(_LARGE_UPDATE, entries.sum() // 32)

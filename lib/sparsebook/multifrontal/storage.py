@@ -38,19 +38,21 @@ _SHARED_OUTBOX = 1 << 17  # a larger contribution has an array to itself, to be 
 class Storage:
     """What outlives a task: the factor's ``arrays``, and contributions for other tasks."""
 
-    def __init__(self, analysis: Analysis, sides: int, has_pivoting: bool, budget: Budget) -> None:
-        self.analysis, self.sides, self.budget = analysis, sides, budget
+    def __init__(
+        self, analysis: Analysis, sides: int, has_pivoting: bool, budget: Budget, dtype: Any
+    ) -> None:
+        self.analysis, self.sides, self.budget, self.dtype = analysis, sides, budget, dtype
         self.arrays: list[Array] = []
         self.fronts = np.zeros((analysis.nodes, FRONT_FIELDS), np.int64)
         self._has_pivoting = has_pivoting
-        self._reserved = np.empty(0)
+        self._reserved = np.empty(0, self.dtype)
         self._outboxes: list[tuple[int, Array]] = []  # each with the last node to read it
         self._lock = threading.Lock()
 
     def reserve(self, tasks: list[Array]) -> None:
         """Allocate the predicted factor in one piece, which the system can back with huge pages."""
         entries = self.sides * sum(self.demand(nodes)[0] for nodes in tasks)
-        self._reserved = self.budget.allocate(entries, entries)
+        self._reserved = self.budget.allocate(entries, entries, dtype=self.dtype)
 
     def demand(self, nodes: Array) -> tuple[int, int]:
         """The entries of one side of a task's factor, and the order of its largest update."""
@@ -76,7 +78,8 @@ class Storage:
 
     def discard_read(self, node: int) -> None:
         """Free the contributions to nodes up to this one."""
-        self.budget.release(sum(len(array) for reader, array in self._outboxes if reader <= node))
+        read = sum(len(array) for reader, array in self._outboxes if reader <= node)
+        self.budget.release(read, self.dtype)
         self._outboxes = [outbox for outbox in self._outboxes if outbox[0] > node]
 
     def contribution(self, start: Any) -> Array:
@@ -86,14 +89,14 @@ class Storage:
         for _, array in self._outboxes:
             if 0 <= start - address(array) < array.nbytes:
                 return array[(start - address(array)) // array.itemsize :]
-        return np.empty(0)
+        return np.empty(0, self.dtype)
 
 
 class Workspace:
     """The arenas of one thread. Its stacks are kept from task to task until ``free``."""
 
     def __init__(self, storage: Storage, board: Array) -> None:
-        self._storage, self._budget = storage, storage.budget
+        self._storage, self._budget, self._dtype = storage, storage.budget, storage.dtype
         self._arenas = np.zeros((ARENAS, 4), np.int64)
         self._arrays: list[list[Array]] = [[] for _ in range(ARENAS)]
         self._stack_guess = self._posted = 0
@@ -110,7 +113,7 @@ class Workspace:
         if self._stack_guess <= _SMALLEST:  # cheaper than waiting for the traversal to ask
             for arena in (EVEN_STACK, ODD_STACK, WORK):
                 if not self._arrays[arena]:
-                    self._use(arena, self._budget.allocate(0, _SMALLEST), 0)
+                    self._use(arena, self._budget.allocate(0, _SMALLEST, dtype=self._dtype), 0)
 
     def grow(self, done: Array) -> None:
         """Replace every arena that is too small for the front after the nodes that are done."""
@@ -128,7 +131,8 @@ class Workspace:
                 self._drop(arena)
             else:  # a stack keeps its offsets; what lies below ``used`` stays in the earlier array
                 wanted = max(2 * (used + needed), self._stack_guess)
-            array = self._budget.allocate(used + needed, max(wanted, _SMALLEST), arena < FACTOR)
+            wanted = max(wanted, _SMALLEST)
+            array = self._budget.allocate(used + needed, wanted, arena < FACTOR, self._dtype)
             self._use(arena, array, used)
 
     def close(self, nodes: Array) -> None:
@@ -157,7 +161,7 @@ class Workspace:
         self._posted, self._arenas[OUTBOX] = len(done), 0
 
     def _drop(self, arena: int) -> None:
-        self._budget.release(sum(map(len, self._arrays[arena])))
+        self._budget.release(sum(map(len, self._arrays[arena])), self._dtype)
         self._arrays[arena], self._arenas[arena] = [], 0
 
     def _trim(self, arena: int) -> None:

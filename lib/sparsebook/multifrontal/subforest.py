@@ -4,6 +4,7 @@ import numpy as np
 
 from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.elimination import Problem
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.multifrontal.engine import Engine
 from sparsebook.multifrontal.schedule import Schedule
@@ -22,7 +23,7 @@ class Subforest:
 
     def __init__(self, A: Csc, analysis: Analysis, nodes: Array) -> None:
         nodes = np.array(nodes, np.int64)
-        engine = Engine("cholesky", [A], analysis, Budget(None, None))
+        engine = Engine(Problem("cholesky", [A]), analysis, Budget(None, None))
         roots = nodes[~np.isin(analysis.parent[nodes], nodes)]
         engine.run(Schedule([nodes] if len(nodes) else [], [], 1))
         starts = engine.shared.contributions

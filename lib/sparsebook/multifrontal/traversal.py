@@ -1,12 +1,13 @@
 """The multifrontal method: for each node in postorder, assemble, eliminate, contribute.
 
-One traversal is compiled for each kind of factorization. It allocates nothing: when an arena is
-too small it says so and returns, and is called again for the same node.
+One traversal is compiled for each kind of factorization and number type. It allocates nothing: when
+an arena is too small it says so and returns, and is called again for the same node.
 """
 
 from typing import Any
 
 from sparsebook.core.csc import Array
+from sparsebook.core.elimination import Pivoting
 from sparsebook.core.jit import inner, kernel
 from sparsebook.core.native import at
 from sparsebook.multifrontal import layout
@@ -16,12 +17,12 @@ from sparsebook.multifrontal.assembly import (
     contribution_size,
     store_delayed,
 )
-from sparsebook.multifrontal.dense.addresses import address, reals
-from sparsebook.multifrontal.dense.blocks import CLEAR, EXTEND, FIRST_PRODUCT, PACKED, packed_size
+from sparsebook.multifrontal.dense.addresses import address, numbers
+from sparsebook.multifrontal.dense.blocks import PACKED, packed_size
 from sparsebook.multifrontal.dense.cholesky import eliminate_cholesky
 from sparsebook.multifrontal.dense.ldlt import eliminate_ldlt, work_size
 from sparsebook.multifrontal.dense.lu import eliminate_lu
-from sparsebook.multifrontal.dense.team import share
+from sparsebook.multifrontal.dense.operations import clear_front, extend_add, subtract_product
 from sparsebook.multifrontal.layout import (
     ARENAS,
     ARRAY,
@@ -67,8 +68,8 @@ def _traversal(kind: str) -> Any:
         start: int,
         pause: float,
         limit: float,
-        threshold: float,
-        tiny: float,
+        pivoting: Pivoting,
+        hermitian: bool,
         tree: Tree,
         matrices: tuple[Columns, Columns],
         shared: Shared,
@@ -76,7 +77,7 @@ def _traversal(kind: str) -> Any:
     ) -> tuple[int, int, float]:
         """Factor ``nodes`` from ``start``. Returns why it stopped, where, and the flops done."""
         fronts, arenas, bases = shared.fronts, private.arenas, private.bases
-        board, flops = at(private.board, 0), 0.0
+        board, pivots, flops = at(private.board, 0), at(shared.pivots, 0), 0.0
         for t in range(start, len(nodes)):
             s = nodes[t]
             own = k = tree.first[s + 1] - tree.first[s]
@@ -99,9 +100,9 @@ def _traversal(kind: str) -> Any:
                 if arenas[arena, USED] + arenas[arena, NEEDED] > arenas[arena, CAPACITY]:
                     return layout.SHORT_OF_SPACE, t, flops
 
-            lower = upper = at(reals(bases[FACTOR]), arenas[FACTOR, USED])
+            lower = upper = at(numbers(bases[FACTOR], pivots), arenas[FACTOR, USED])
             if not is_symmetric:
-                upper = at(reals(bases[FACTOR + 1]), arenas[FACTOR + 1, USED])
+                upper = at(numbers(bases[FACTOR + 1], pivots), arenas[FACTOR + 1, USED])
             for side in range(sides):
                 fronts[s, ARRAY + side] = arenas[FACTOR + side, NAME]
                 fronts[s, OFFSET + side] = arenas[FACTOR + side, USED] + header
@@ -109,14 +110,14 @@ def _traversal(kind: str) -> Any:
                 if not _assemble(s, side, labels, header, m, k, tree, matrix, shared, private):
                     return layout.OTHER_PATTERN, t, flops
 
-            work, pivots = reals(bases[WORK]), at(shared.pivots, 0)
-            out = at(reals(bases[lane]), arenas[lane, USED]) if u else lower
+            work = numbers(bases[WORK], pivots)
+            out = at(numbers(bases[lane], pivots), arenas[lane, USED]) if u else lower
             if not has_pivoting:
                 p = eliminate_cholesky(lower, m, k, out, at(pivots, tree.first[s]), board)
             elif is_symmetric:
-                p = eliminate_ldlt(lower, work, m, k, k - own, threshold, tiny, pivots, board)
+                p = eliminate_ldlt(lower, work, m, k, k - own, pivoting, hermitian, pivots, board)
             else:
-                p = eliminate_lu(lower, upper, work, m, k, k - own, threshold, tiny, pivots, board)
+                p = eliminate_lu(lower, upper, work, m, k, k - own, pivoting, pivots, board)
             fronts[s, ELIMINATED], fronts[s, DELAYED] = p, k - p
             if p < k and (u == 0 or not has_pivoting):
                 return layout.NO_PIVOT, t, flops
@@ -128,8 +129,10 @@ def _traversal(kind: str) -> Any:
                 if has_pivoting and u:
                     labels, other = (upper, lower) if side else (lower, upper)
                     partner = work if is_symmetric else at(other, k)
-                    a, b = address(at(labels, 2 * k)), address(at(partner, k))
-                    share(board, FIRST_PRODUCT, address(out), PACKED, a, b, m, u, u, p)
+                    a, b = at(labels, 2 * k), at(partner, k)
+                    subtract_product(
+                        board, out, PACKED, a, b, m, u, u, p, hermitian, from_zero=True
+                    )
                     store_delayed(at(out, packed_size(u, u)), labels, m, k, p)
                 _contribute(s, side, out, u, tree, shared, private)
                 arenas[lane, USED] += contribution_size(u, k - p)
@@ -156,9 +159,9 @@ def _assemble(
     """Sum the k candidate columns of one side. False if the matrix does not fit the analysis."""
     board, rows = at(private.board, 0), at(tree.rows, tree.row_ptr[s])
     own = tree.first[s + 1] - tree.first[s]
-    shift, front = k - own, address(at(labels, header))
+    shift = k - own
     ld, size = (m, m * k) if header else (PACKED, packed_size(m, k))
-    share(board, CLEAR, front, ld, front, front, 0, size, 0, 0)
+    clear_front(board, at(labels, header), size)
     for c in range(shift, header):
         labels[c] = rows[c - shift]
     corner = at(labels, header + shift * (m + 1))
@@ -167,7 +170,7 @@ def _assemble(
     placed = 0
     for q in range(tree.child_ptr[s], tree.child_ptr[s + 1]):
         update, places, u, split, d = _update_of(tree.children[q], own, side, tree, shared)
-        share(board, EXTEND, address(corner), ld, address(update), address(places), u, m, split, 0)
+        extend_add(board, corner, ld, m, 0, update, u, places, start=0, stop=split)
         if d:
             add_delayed(labels, m, k, placed, shift, at(update, packed_size(u, u)), d, u, places)
             placed += d
@@ -183,8 +186,7 @@ def _contribute(
     for q in range(tree.child_ptr[s + 1] - 1, tree.child_ptr[s] - 1, -1):
         child = tree.children[q]
         update, places, u, split, _ = _update_of(child, own, side, tree, shared)
-        c, a, b = address(out), address(update), address(places)
-        share(board, EXTEND, c, -own, a, b, u, order, u, split)
+        extend_add(board, out, PACKED, order, own, update, u, places, start=split, stop=u)
         lane = shared.fronts[child, LANE]
         if lane != OUTBOX:
             private.arenas[lane, USED] = shared.fronts[child, SLOT]
@@ -201,8 +203,8 @@ def _update_of(
     d, split = shared.fronts[child, DELAYED], 0
     while split < u and places[split] < own:
         split += 1
-    update = at(reals(shared.contributions[child]), side * contribution_size(u, d))
-    return update, places, u, split, d
+    sides = numbers(shared.contributions[child], shared.pivots)
+    return at(sides, side * contribution_size(u, d)), places, u, split, d
 
 
 TRAVERSALS = {kind: _traversal(kind) for kind in ("cholesky", "ldlt", "lu")}

@@ -13,7 +13,7 @@ from sparsebook.core.jit import kernel
 from sparsebook.core.native import at, short_loops
 from sparsebook.core.threads import single_threaded
 from sparsebook.multifrontal import layout
-from sparsebook.multifrontal.dense.addresses import address_table, note_address, reals
+from sparsebook.multifrontal.dense.addresses import address_table, note_address, numbers
 from sparsebook.multifrontal.dense.blocks import PANEL, packed_column
 from sparsebook.multifrontal.dense.vectors import add_multiple, clear, copy, dot
 from sparsebook.multifrontal.engine import Engine
@@ -35,13 +35,14 @@ class Triangle:
     arrays: list[Array]
     entries: int
     tallest: int
+    dtype: Any
 
     def forward(self, x: Array) -> None:
         """x = L⁻¹ x in place, for a C-contiguous block of columns."""
         self._substitute(_forward_vector, _forward_block, x)
 
     def backward(self, x: Array) -> None:
-        """x = L⁻ᵀ x in place, for a C-contiguous block of columns."""
+        """x = L⁻ᵀ x in place and without conjugation, for a C-contiguous block of columns."""
         self._substitute(_backward_vector, _backward_block, x)
 
     def row_squares(self, weights: Array) -> Array:
@@ -55,7 +56,7 @@ class Triangle:
         heights, widths = self.table[:, _HEIGHT], self.table[:, _WIDTH]
         skipped = np.arange(n) - np.repeat(np.cumsum(widths) - widths, widths)
         ptr = np.concatenate(([0], np.cumsum(np.repeat(heights, widths) - skipped)))
-        idx, val = np.empty(ptr[-1], np.int32), np.empty(ptr[-1])
+        idx, val = np.empty(ptr[-1], np.int32), np.empty(ptr[-1], self.dtype)
         _unpack(self._blocks, ptr, idx, val)
         matrix = sp.csc_array((val, idx, ptr), shape=(n, n))
         matrix.eliminate_zeros()
@@ -71,11 +72,11 @@ class Triangle:
         bases = address_table(len(self.arrays))
         for name, array in enumerate(self.arrays):
             note_address(bases, name, array)
-        return self.rows, self.table, bases
+        return self.rows, self.table, bases, np.empty(0, self.dtype)
 
     def _substitute(self, for_vector: Any, for_block: Any, x: Array) -> None:
         count = x.shape[1]
-        work = np.empty(count * self.tallest)
+        work = np.empty(count * self.tallest, self.dtype)
         if count == 1:
             for_vector(self._blocks, x.reshape(-1), work)
         elif count > 1:
@@ -88,7 +89,9 @@ def unpivoted_triangle(engine: Engine, nodes: Array) -> Triangle:
     analysis = engine.analysis
     table = np.empty((len(nodes) + analysis.n // PANEL, _NODE), np.int64)
     count, entries, tallest = _panels(nodes, engine.fronts, analysis.row_ptr, table)
-    return Triangle(analysis.rows, table[:count], engine.arrays, int(entries), int(tallest))
+    return Triangle(
+        analysis.rows, table[:count], engine.arrays, int(entries), int(tallest), engine.dtype
+    )
 
 
 def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
@@ -97,7 +100,9 @@ def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
     table = np.empty((analysis.nodes, _NODE + 1), np.int64)
     count, length, entries, tallest = _fronts(fronts, side, analysis.first, analysis.row_ptr, table)
     rows = np.empty(length, np.int32)
-    triangle = Triangle(rows, table[:count], engine.arrays, int(entries), int(tallest))
+    triangle = Triangle(
+        rows, table[:count], engine.arrays, int(entries), int(tallest), engine.dtype
+    )
     order, position = np.empty(analysis.n, np.int64), np.empty(analysis.n, np.int32)
     _renumber(triangle._blocks, fronts, analysis.rows, analysis.row_ptr, order, position)
     return triangle, order
@@ -147,15 +152,15 @@ def _renumber(
     position: Array,
 ) -> None:
     """Backwards, so that every row below a block has its final number already."""
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     first = len(order)
     for t in range(len(table) - 1, -1, -1):
         s, m, width = table[t, _NODE], table[t, _HEIGHT], table[t, _WIDTH]
         k, out = width + fronts[s, layout.DELAYED], at(rows, table[t, _START])
-        labels = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET] - k)
+        labels = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET] - k)
         first -= width
         for i in range(m):
-            label = int(labels[i]) if i < k else front_rows[row_ptr[s + 1] - m + i]
+            label = int(labels[i].real) if i < k else front_rows[row_ptr[s + 1] - m + i]
             if i < width:
                 order[first + i], position[label] = label, first + i
             out[i] = position[label]
@@ -163,10 +168,11 @@ def _renumber(
 
 @kernel(allocates=False)
 def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     for t in range(len(table)):
         k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, own[0])
+        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        pivots = at(x, own[0])
         clear(work, m)
         for j in range(k):
             column = at(block, j + j * m)
@@ -179,10 +185,11 @@ def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
 @kernel(allocates=False)
 def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
     short_loops()
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     for t in range(len(table) - 1, -1, -1):
         k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, own[0])
+        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        pivots = at(x, own[0])
         for i in range(k, m):
             work[i] = x[own[i]]
         for stop in range(k, 0, -_GROUP):  # the long sums of a group do not wait for each other
@@ -199,10 +206,11 @@ def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
 @kernel(allocates=False)
 def _forward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> None:
     """A C-contiguous block is its own transpose by columns, so L acts from the right."""
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     for t in range(len(table)):
         k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, r * int(own[0]))
+        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        pivots = at(x, r * int(own[0]))
         trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, r, k, 1.0, block, m, pivots, r)
         gemm(PLAIN, TRANSPOSED, r, m - k, k, 1.0, pivots, r, at(block, k), m, 0.0, work, r)
         for i in range(m - k):
@@ -211,10 +219,11 @@ def _forward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> 
 
 @kernel(allocates=False)
 def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> None:
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     for t in range(len(table) - 1, -1, -1):
         k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block, pivots = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET]), at(x, r * int(own[0]))
+        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        pivots = at(x, r * int(own[0]))
         for i in range(m - k):
             copy(at(work, r * i), at(x, r * int(own[k + i])), r)
         gemm(PLAIN, PLAIN, r, k, m - k, -1.0, work, r, at(block, k), m, 1.0, pivots, r)
@@ -223,10 +232,10 @@ def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) ->
 
 @kernel(allocates=False)
 def _row_squares(blocks: tuple[Array, ...], weights: Array, sums: Array) -> None:
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     for t in range(len(table)):
         m, own = table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET])
+        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
         for j in range(table[t, _WIDTH]):
             for i in range(j, m):
                 size = abs(block[i + j * m])
@@ -235,10 +244,10 @@ def _row_squares(blocks: tuple[Array, ...], weights: Array, sums: Array) -> None
 
 @kernel(allocates=False)
 def _unpack(blocks: tuple[Array, ...], ptr: Array, idx: Array, val: Array) -> None:
-    rows, table, bases = blocks
+    rows, table, bases, like = blocks
     for t in range(len(table)):
         m, own = table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(reals(bases[table[t, _NAME]]), table[t, _OFFSET])
+        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
         for j in range(table[t, _WIDTH]):
             for i in range(j, m):
                 p = ptr[own[j]] + i - j

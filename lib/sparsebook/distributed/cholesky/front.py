@@ -14,8 +14,8 @@ from sparsebook.distributed.cholesky.piece import Piece, zeros
 from sparsebook.distributed.cholesky.plan import Plan
 from sparsebook.distributed.cholesky.schedule import ACTION, COLUMN, DIAGONAL, RANK, ROW
 from sparsebook.distributed.cholesky.stats import FLOPS
-from sparsebook.multifrontal.dense.addresses import address
-from sparsebook.multifrontal.dense.blocks import SUBSTITUTE, chunk_count, perform
+from sparsebook.multifrontal.dense.blocks import substitute
+from sparsebook.multifrontal.dense.team import SUBSTITUTE_ROWS
 
 _COLUMNS_BETWEEN_POLLS = 256
 
@@ -125,9 +125,9 @@ def _factor_diagonal(panel: Array, width: int, height: int) -> int:
 @kernel
 def _solve_below(diagonal: Array, panel: Array, width: int, height: int, skip: int) -> None:
     """L₂₁ = F₂₁ L₁₁⁻ᵀ, for the rows of the panel from ``skip`` on."""
-    m, below, triangle = height - skip, address(at(panel, skip)), address(diagonal)
-    for chunk in range(chunk_count(SUBSTITUTE, m, width, 0)):
-        perform(SUBSTITUTE, chunk, below, height, triangle, below, width, m, width, 0)
+    for top in range(skip, height, SUBSTITUTE_ROWS):
+        rows = min(SUBSTITUTE_ROWS, height - top)
+        substitute(at(panel, top), height, at(diagonal, 0), width, rows, width)
 
 
 @kernel

@@ -56,9 +56,9 @@ def note_address(table: Array, place: int, array: Array) -> None:
     table[place] = address(array)
 
 
-@native(types.CPointer(types.float64), _emit_pointer)
-def reals(start: Any) -> Array:
-    """The float64 values at an address."""
+@native(lambda start, like: types.CPointer(like.dtype), _emit_pointer)
+def numbers(start: Any, like: Array) -> Array:
+    """The values at an address, which have the type of those of ``like``."""
     return start
 
 

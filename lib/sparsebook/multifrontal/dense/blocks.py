@@ -10,22 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from sparsebook.core.blas import PLAIN, TRANSPOSED, gemm
+from sparsebook.core.blas import CONJUGATED, PLAIN, TRANSPOSED, gemm
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 from sparsebook.core.native import at
-from sparsebook.multifrontal.dense.addresses import indices, reals
-from sparsebook.multifrontal.dense.tiles import ASSIGN, SOLVE, SUBTRACT, WIDTH, strip
-from sparsebook.multifrontal.dense.vectors import add_four, clear
+from sparsebook.multifrontal.dense.tiles import SOLVE, SUBTRACT, WIDTH, strip
+from sparsebook.multifrontal.dense.vectors import add_four, parts
 
 PANEL = 256
 PACKED = 0  # in place of a leading dimension
-PRODUCT, FIRST_PRODUCT, SUBSTITUTE, EXTEND, CLEAR = range(5)
 
 _PRODUCT_ROWS = 768
-_SUBSTITUTE_ROWS = 96
-_EXTEND_COLUMNS = 64
-_CLEAR_ENTRIES = 1 << 18
 _TILE_ROWS, _TILE_DEPTH = 36, 64  # a block of A that stays in the first-level cache
 _BLAS_SIDE = 96  # BLAS repays its packing when no side of a product is shorter
 
@@ -44,53 +39,38 @@ def packed_size(order: int, columns: int) -> int:
 
 
 @inner
-def chunk_count(operation: int, m: int, n: int, k: int) -> int:
-    """How many chunks ``perform`` makes of an operation."""
-    if operation <= FIRST_PRODUCT:
-        return -(-n // PANEL) * (1 - (min(n, PANEL) - m) // _PRODUCT_ROWS)
-    if operation == SUBSTITUTE:
-        return -(-m // _SUBSTITUTE_ROWS)
-    if operation == EXTEND:
-        return -((k - n) // _EXTEND_COLUMNS)
-    return -(-m // _CLEAR_ENTRIES)
+def product_chunks(m: int, n: int) -> int:
+    """How many chunks ``product`` makes of a trapezoid of m x n."""
+    return -(-n // PANEL) * (1 - (min(n, PANEL) - m) // _PRODUCT_ROWS)
 
 
 @inner
-def perform(
-    operation: int, chunk: int, c: Any, ldc: int, a: Any, b: Any, ld: int, m: int, n: int, k: int
-) -> None:
-    """One chunk of an operation on the matrices at the addresses ``c``, ``a`` and ``b``.
+def substitute(c: Array, ldc: int, triangle: Array, ld: int, m: int, n: int) -> None:
+    """C = C T⁻ᴴ, for C of m x n and a lower triangle T with a real diagonal."""
+    for j in range(0, n, WIDTH):
+        strip(
+            SOLVE, m, min(WIDTH, n - j), at(c, j * ldc), ldc, c, ldc, at(triangle, j), ld, j, True
+        )
 
-    PRODUCT        C -= A Bᵀ on the lower trapezoid of m x n, with inner dimension k.
-    FIRST_PRODUCT  The same, but as if C had been zero.
-    SUBSTITUTE     C = C A⁻ᵀ, for C of m x n and a lower triangle A.
-    EXTEND         Columns k to n of the packed triangle A of order ``ld`` are added to C of order
-                   m, row i going to row ``b[i]``. A negative ``ldc`` stands for a packed C whose
-                   first row has the number ``-ldc``.
-    CLEAR          The first m entries of C become zero.
+
+@inner
+def product(
+    mode: int,
+    chunk: int,
+    c: Array,
+    ldc: int,
+    a: Array,
+    b: Array,
+    ld: int,
+    m: int,
+    n: int,
+    k: int,
+    conjugate: bool,
+) -> None:
+    """A chunk of C -= A Bᵀ on the lower trapezoid of m x n, with ``strip``'s modes and k.
+
+    A panel is cut into rectangles below its diagonal block and, last, that block.
     """
-    if operation <= FIRST_PRODUCT:
-        mode = SUBTRACT if operation == PRODUCT else ASSIGN
-        _product(mode, chunk, reals(c), ldc, reals(a), reals(b), ld, m, n, k)
-    elif operation == SUBSTITUTE:
-        top = chunk * _SUBSTITUTE_ROWS
-        rows, part, triangle = min(_SUBSTITUTE_ROWS, m - top), at(reals(c), top), reals(a)
-        for j in range(0, n, WIDTH):
-            width = min(WIDTH, n - j)
-            strip(SOLVE, rows, width, at(part, j * ldc), ldc, part, ldc, at(triangle, j), ld, j)
-    elif operation == EXTEND:
-        start = k + chunk * _EXTEND_COLUMNS
-        _extend(reals(c), ldc, reals(a), indices(b), ld, m, start, min(n, start + _EXTEND_COLUMNS))
-    else:
-        start = chunk * _CLEAR_ENTRIES
-        clear(at(reals(c), start), min(_CLEAR_ENTRIES, m - start))
-
-
-@inner
-def _product(
-    mode: int, chunk: int, c: Array, ldc: int, a: Array, b: Array, ld: int, m: int, n: int, k: int
-) -> None:
-    """A panel is cut into rectangles below its diagonal block and, last, that block."""
     pieces = 1 - (min(n, PANEL) - m) // _PRODUCT_ROWS
     panel, piece = chunk // pieces, chunk % pieces
     left = panel * PANEL
@@ -98,46 +78,56 @@ def _product(
     top, bottom = left, left + width
     if piece < pieces - 1:
         below = m - bottom
-        parts = -(-below // _PRODUCT_ROWS)
-        if piece >= parts:
+        count = -(-below // _PRODUCT_ROWS)
+        if piece >= count:
             return
-        top, bottom = bottom + below * piece // parts, bottom + below * (piece + 1) // parts
+        top, bottom = bottom + below * piece // count, bottom + below * (piece + 1) // count
     origin = left * ldc
     if ldc == PACKED:
         origin, ldc = packed_column(m, left), m - left
     if top > left and min(bottom - top, width, k) >= _BLAS_SIDE:
         keep, out = 1.0 if mode == SUBTRACT else 0.0, at(c, origin + top)
-        rows = bottom - top
-        gemm(
-            PLAIN, TRANSPOSED, rows, width, k, -1.0, at(a, top), ld, at(b, left), ld, keep, out, ldc
-        )
+        rows, turned = bottom - top, CONJUGATED if conjugate else TRANSPOSED
+        gemm(PLAIN, turned, rows, width, k, -1.0, at(a, top), ld, at(b, left), ld, keep, out, ldc)
         return
     for t in range(0, max(k, 1), _TILE_DEPTH):
         depth = min(_TILE_DEPTH, k - t)
-        height = _TILE_ROWS * (_TILE_DEPTH // max(depth, 1))
+        height = _TILE_ROWS // parts(c) * (_TILE_DEPTH // max(depth, 1))
         for start in range(top, bottom, height):
             stop = min(bottom, start + height)
             for j in range(left, min(left + width, stop), WIDTH):
                 i, columns = max(start, j), min(WIDTH, left + width - j)
                 out = at(c, origin + (j - left) * ldc + i)
                 x, y = at(a, i + t * ld), at(b, j + t * ld)
-                strip(mode, stop - i, columns, out, ldc, x, ld, y, ld, depth)
+                strip(mode, stop - i, columns, out, ldc, x, ld, y, ld, depth, conjugate)
         mode = SUBTRACT
 
 
 @inner
-def _extend(
-    c: Array, ldc: int, update: Array, places: Array, order: int, m: int, start: int, stop: int
+def extend(
+    c: Array,
+    ldc: int,
+    m: int,
+    first_row: int,
+    update: Array,
+    order: int,
+    places: Array,
+    start: int,
+    stop: int,
 ) -> None:
-    """Four columns at a time, and four rows as well wherever their places are consecutive."""
+    """Add columns ``start`` to ``stop`` of a packed update to C of order m.
+
+    Row i goes to row ``places[i] - first_row``. Four columns are taken at a time, and four rows as
+    well wherever their places are consecutive.
+    """
     for left in range(start, stop, 4):
         right = min(left + 4, stop)
         x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0
         for j in range(left, right):
-            place: Any = np.int64(places[j])
+            place: Any = np.int64(places[j]) - first_row
             x0, x1, x2, x3 = x1, x2, x3, packed_column(order, j)
             y0, y1, y2 = y1, y2, y3
-            y3 = place * ldc if ldc > PACKED else packed_column(m, place + ldc) + ldc
+            y3 = (packed_column(m, place) if ldc == PACKED else place * ldc) - first_row
             for i in range(j, order if right - left < 4 else right):
                 c[y3 + np.int64(places[i])] += update[x3 + i]
         i = order if right - left < 4 else right

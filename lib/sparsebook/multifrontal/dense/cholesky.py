@@ -1,21 +1,14 @@
-"""Cholesky elimination of a front: F₁₁ = L₁₁ L₁₁ᵀ and L₂₁ = F₂₁ L₁₁⁻ᵀ."""
+"""Cholesky elimination of a front: F₁₁ = L₁₁ L₁₁ᴴ and L₂₁ = F₂₁ L₁₁⁻ᴴ."""
 
 import math
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 from sparsebook.core.native import at
-from sparsebook.multifrontal.dense.addresses import address
-from sparsebook.multifrontal.dense.blocks import (
-    FIRST_PRODUCT,
-    PACKED,
-    PANEL,
-    PRODUCT,
-    SUBSTITUTE,
-    packed_column,
-)
-from sparsebook.multifrontal.dense.team import share
+from sparsebook.multifrontal.dense.blocks import PACKED, PANEL, packed_column
+from sparsebook.multifrontal.dense.operations import divide_by_triangle, subtract_product
 from sparsebook.multifrontal.dense.tiles import SOLVE, SUBTRACT, WIDTH, strip
+from sparsebook.multifrontal.dense.vectors import mirrored
 
 _BLOCK = 128
 _SMALL = 192  # rows that are not worth a separate substitution
@@ -25,7 +18,7 @@ _SMALL = 192  # rows that are not worth a separate substitution
 def eliminate_cholesky(
     front: Array, m: int, k: int, update: Array, pivots: Array, board: Array
 ) -> int:
-    """Factor the k packed columns of ``front``, and set ``update`` to -L₂₁ L₂₁ᵀ.
+    """Factor the k packed columns of ``front``, and set ``update`` to -L₂₁ L₂₁ᴴ.
 
     Returns k, or the first pivot that is not positive. Pivot j is also put in ``pivots[j]``.
     """
@@ -37,23 +30,14 @@ def eliminate_cholesky(
             return left + done
         for j in range(width):
             pivots[left + j] = panel[j + j * rows] * panel[j + j * rows]
-        below, border = address(at(panel, width)), address(at(panel, k - left))
-        if left + width < k:
-            rest = address(at(panel, width * rows))
-            share(
-                board,
-                PRODUCT,
-                rest,
-                PACKED,
-                below,
-                below,
-                rows,
-                rows - width,
-                k - left - width,
-                width,
-            )
-        operation = PRODUCT if left else FIRST_PRODUCT
-        share(board, operation, address(update), PACKED, border, border, rows, m - k, m - k, width)
+        below, border = at(panel, width), at(panel, k - left)
+        height, later, u = rows - width, k - left - width, m - k
+        if later:
+            rest = at(panel, width * rows)
+            subtract_product(board, rest, PACKED, below, below, rows, height, later, width, True)
+        subtract_product(
+            board, update, PACKED, border, border, rows, u, u, width, True, from_zero=left == 0
+        )
     return k
 
 
@@ -65,12 +49,12 @@ def _factor_panel(front: Array, m: int, k: int, board: Array) -> int:
         done = _left_looking(block, m, rows if rows <= _SMALL else width, width)
         if done < width:
             return start + done
-        below = address(at(block, width))
+        below, later = at(block, width), k - start - width
         if rows > _SMALL:
-            share(board, SUBSTITUTE, below, m, address(block), below, m, rows - width, width, 0)
-        if start + width < k:
-            rest = address(at(block, width * (m + 1)))
-            share(board, PRODUCT, rest, m, below, below, m, rows - width, k - start - width, width)
+            divide_by_triangle(board, below, block, m, rows - width, width)
+        if later:
+            rest = at(block, width * (m + 1))
+            subtract_product(board, rest, m, below, below, m, rows - width, later, width, True)
     return k
 
 
@@ -80,9 +64,9 @@ def _left_looking(block: Array, ld: int, m: int, k: int) -> int:
         width = min(WIDTH, k - j)
         corner, row = at(block, j * (ld + 1)), at(block, j)
         if j:
-            strip(SUBTRACT, width, width, corner, ld, row, ld, row, ld, j)
+            strip(SUBTRACT, width, width, corner, ld, row, ld, row, ld, j, True)
         for c in range(width):
-            pivot = corner[c + c * ld]
+            pivot = corner[c + c * ld].real
             if not pivot > 0.0:
                 return j + c
             root = math.sqrt(pivot)
@@ -91,6 +75,7 @@ def _left_looking(block: Array, ld: int, m: int, k: int) -> int:
                 entry = corner[i + c * ld] / root
                 corner[i + c * ld] = entry
                 for later in range(c + 1, min(i + 1, WIDTH)):
-                    corner[i + later * ld] -= entry * corner[later + c * ld]
-        strip(SOLVE, m - j - width, width, at(corner, width), ld, at(row, width), ld, row, ld, j)
+                    corner[i + later * ld] -= entry * mirrored(corner[later + c * ld], True)
+        below = at(corner, width)
+        strip(SOLVE, m - j - width, width, below, ld, at(row, width), ld, row, ld, j, True)
     return k

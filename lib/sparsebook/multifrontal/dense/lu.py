@@ -4,10 +4,10 @@ import math
 import sys
 
 from sparsebook.core.csc import Array
+from sparsebook.core.elimination import Pivoting
 from sparsebook.core.jit import inner
 from sparsebook.core.native import at
-from sparsebook.multifrontal.dense.addresses import address
-from sparsebook.multifrontal.dense.blocks import PRODUCT
+from sparsebook.multifrontal.dense.operations import subtract_product
 from sparsebook.multifrontal.dense.pivoting import (
     current_column,
     place_of_largest,
@@ -16,7 +16,6 @@ from sparsebook.multifrontal.dense.pivoting import (
     swap_rows,
     vacate,
 )
-from sparsebook.multifrontal.dense.team import share
 from sparsebook.multifrontal.dense.vectors import copy, largest, multiple
 
 _EPSILON = sys.float_info.epsilon
@@ -30,8 +29,7 @@ def eliminate_lu(
     m: int,
     k: int,
     j: int,
-    threshold: float,
-    replacement: float,
+    pivoting: Pivoting,
     pivots: Array,
     board: Array,
 ) -> int:
@@ -39,34 +37,35 @@ def eliminate_lu(
 
     Each side follows its k labels, and they become L and Uᵀ. ``work`` has 2 (m + k) places.
     A positive ``replacement`` asks for static pivoting: no column is refused, and a pivot that
-    fails the test and is below that size is replaced by it. If earlier ones made its column c and
+    fails the test and is below that size is raised to it. If earlier ones made its column c and
     row r grow, a larger δ is taken, which equals the rounding error ε |c| |r| / δ of the update.
     ``pivots[2 * label]`` receives a column's pivot, and the next place what was added to it.
     """
+    threshold, replacement = pivoting.threshold, pivoting.replacement
     lower, upper = at(row_labels, k), at(col_labels, k)
     column, row = at(work, 0), at(work, m)
     row_origins, col_origins = at(work, 2 * m), at(work, 2 * m + k)
     start = p = failures = 0
     while failures < k - p:
         j = j if p <= j < k else p
-        current_column(column, lower, upper, at(upper, start * m), m, start, p, j)
+        current_column(column, lower, upper, at(upper, start * m), m, start, p, j, False)
         i, passes = _choose_row(column, m, k, p, j, threshold)
         failures += 1
         if passes or replacement > 0.0:
-            current_column(row, upper, lower, at(lower, start * m), m, start, p, i)
+            current_column(row, upper, lower, at(lower, start * m), m, start, p, i, False)
             pivot = column[i]
             if not passes and abs(pivot) < replacement:
                 update = _EPSILON * largest(at(column, p), m - p) * largest(at(row, p), m - p)
                 size = max(replacement, math.sqrt(update))
-                pivot = size if pivot >= 0.0 else -size
-            entry = 2 * int(col_labels[j])
+                pivot = size * (pivot / abs(pivot)) if pivot != 0.0 else size
+            entry = 2 * int(col_labels[j].real)
             pivots[entry], pivots[entry + 1] = pivot, pivot - column[i]
             if j != p:
-                vacate(lower, upper, m, p, j)
+                vacate(lower, upper, m, p, j, False)
                 swap_rows(upper, m, start, p, p, j)
                 row[j], col_labels[p], col_labels[j] = row[p], col_labels[j], col_labels[p]
             if i != p:
-                vacate(upper, lower, m, p, i)
+                vacate(upper, lower, m, p, i, False)
                 swap_rows(lower, m, start, p, p, i)
                 column[i], row_labels[p], row_labels[i] = column[p], row_labels[i], row_labels[p]
             corner = p + p * m
@@ -78,11 +77,11 @@ def eliminate_lu(
         if should_close(p - start, failures, k - p):
             swap_closed_rows(lower, m, start, p, row_origins)
             swap_closed_rows(upper, m, start, p, col_origins)
-            a, b = address(at(lower, p + start * m)), address(at(upper, p + start * m))
+            a, b = at(lower, p + start * m), at(upper, p + start * m)
             if p < k:
                 corner, depth = p + p * m, p - start
-                share(board, PRODUCT, address(at(lower, corner)), m, a, b, m, m - p, k - p, depth)
-                share(board, PRODUCT, address(at(upper, corner)), m, b, a, m, m - p, k - p, depth)
+                subtract_product(board, at(lower, corner), m, a, b, m, m - p, k - p, depth, False)
+                subtract_product(board, at(upper, corner), m, b, a, m, m - p, k - p, depth, False)
             start = p
     return p
 

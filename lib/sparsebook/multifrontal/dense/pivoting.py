@@ -4,35 +4,45 @@ A front has two *sides*: its lower triangle, and its upper triangle transposed. 
 array if it is symmetric, and exchanging them transposes the front, so one routine serves rows and
 columns. Pivots ``start`` to p form the open panel. Their update of the other candidates is put
 off; a candidate is brought up to date in a work vector, so a failed one changes nothing.
+In a Hermitian front, whatever crosses the diagonal is conjugated.
 """
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
 from sparsebook.core.native import at
 from sparsebook.multifrontal.dense.tiles import update_column
-from sparsebook.multifrontal.dense.vectors import copy, largest
+from sparsebook.multifrontal.dense.vectors import copy, largest, mirrored
 
 OPEN_PANEL = 32
+_NEARLY = 1.0 - 2.0**-50  # two ways to a complex modulus agree this far
 
 
 @inner
 def current_column(
-    out: Array, side: Array, mirror: Array, partner: Array, m: int, start: int, p: int, j: int
+    out: Array,
+    side: Array,
+    mirror: Array,
+    partner: Array,
+    m: int,
+    start: int,
+    p: int,
+    j: int,
+    hermitian: bool,
 ) -> None:
     """Rows p to m of column j, less the product of the open panels of ``side`` and a partner."""
     for i in range(p, j):
-        out[i] = mirror[j + i * m]
+        out[i] = mirrored(mirror[j + i * m], hermitian)
     copy(at(out, j), at(side, j + j * m), m - j)
     if p > start:
         panel, row = at(side, p + start * m), at(partner, j)
-        update_column(m - p, at(out, p), panel, m, row, m, p - start)
+        update_column(m - p, at(out, p), panel, m, row, m, p - start, hermitian)
 
 
 @inner
-def vacate(side: Array, mirror: Array, m: int, p: int, j: int) -> None:
+def vacate(side: Array, mirror: Array, m: int, p: int, j: int, hermitian: bool) -> None:
     """Move column p to the place of column j, which is about to become pivot p."""
     for i in range(p, j + 1):
-        mirror[j + i * m] = side[i + p * m]
+        mirror[j + i * m] = mirrored(side[i + p * m], hermitian)
     copy(at(side, j + j * m), at(side, j + p * m), m - j)
 
 
@@ -47,21 +57,21 @@ def swap_rows(side: Array, m: int, start: int, stop: int, p: int, j: int) -> Non
 def swap_closed_rows(side: Array, m: int, start: int, stop: int, origins: Array) -> None:
     """Make a panel's exchanges in the columns before it, a column at a time."""
     moved = start
-    while moved < stop and origins[moved] == moved:
+    while moved < stop and origins[moved].real == moved:
         moved += 1
     if moved < stop:
         for c in range(start):
             column = at(side, c * m)
             for p in range(moved, stop):
-                j = int(origins[p])
+                j = int(origins[p].real)
                 column[p], column[j] = column[j], column[p]
 
 
 @inner
 def place_of_largest(x: Array, start: int, stop: int) -> int:
     """The first place of the largest magnitude."""
-    size = largest(at(x, start), stop - start)
-    while abs(x[start]) < size:
+    size = _NEARLY * largest(at(x, start), stop - start)
+    while start < stop - 1 and abs(x[start]) < size:
         start += 1
     return start
 

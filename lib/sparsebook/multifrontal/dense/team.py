@@ -10,40 +10,98 @@ from typing import Any
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, inner, kernel
 from sparsebook.core.native import at
-from sparsebook.multifrontal.dense.addresses import atomic_add, atomic_load, atomic_store
-from sparsebook.multifrontal.dense.blocks import EXTEND, FIRST_PRODUCT, chunk_count, perform
+from sparsebook.core.waiting import yield_core
+from sparsebook.multifrontal.dense.addresses import (
+    address,
+    atomic_add,
+    atomic_load,
+    atomic_store,
+    indices,
+    numbers,
+)
+from sparsebook.multifrontal.dense.blocks import extend, product, product_chunks, substitute
+from sparsebook.multifrontal.dense.tiles import ASSIGN, SUBTRACT
+from sparsebook.multifrontal.dense.vectors import clear, parts
 
 BOARD_LENGTH = 32  # boards do not share cache lines
+PRODUCT, FIRST_PRODUCT, SUBSTITUTE, EXTEND, CLEAR = range(5)
+SUBSTITUTE_ROWS = 96
+
 _UNTAKEN, _FINISHED, _CHUNKS, _DISMISSED, _JOB = range(5)
-_WORTH_SHARING = 1 << 19  # multiply-adds
-_PATIENCE = 400_000 if COMPILED else 10  # looks at a board before a helper goes to sleep
+_EXTEND_COLUMNS = 64
+_CLEAR_ENTRIES = 1 << 18
+_WORTH_SHARING = 1 << 19  # real multiply-adds
+_PATIENCE = 1000 if COMPILED else 3  # fruitless rounds of the boards before a helper goes to sleep
 _SHIFT = 256  # chunks before a helper returns to Python
 
 
 @inner
 def share(
-    board: Array, operation: int, c: Any, ldc: int, a: Any, b: Any, ld: int, m: int, n: int, k: int
+    board: Array,
+    operation: int,
+    c: Array,
+    ldc: int,
+    a: Array,
+    b: Any,
+    ld: int,
+    m: int,
+    n: int,
+    k: int,
+    option: int,
 ) -> None:
-    """All chunks of ``blocks.perform``, with any help that there is."""
-    chunks = chunk_count(operation, m, n, k)
-    work = m * n * (k if operation <= FIRST_PRODUCT else n // 2)
-    if operation >= EXTEND:
-        work = 8 * (ld * (n - k) if operation == EXTEND else m)
-    if chunks == 1 or work < _WORTH_SHARING:
+    """All chunks of a job that ``operations`` has packed, with any help that there is."""
+    if operation <= FIRST_PRODUCT:
+        chunks, work = product_chunks(m, n), m * n * k * parts(c)
+    elif operation == SUBSTITUTE:
+        chunks, work = -(-m // SUBSTITUTE_ROWS), m * n * (n // 2) * parts(c)
+    elif operation == EXTEND:
+        chunks, work = -((k - n) // _EXTEND_COLUMNS), 8 * ld * (n - k)
+    else:
+        chunks, work = -(-m // _CLEAR_ENTRIES), 8 * m
+    if chunks == 1 or work * parts(c) < _WORTH_SHARING:
         for chunk in range(chunks):
-            perform(operation, chunk, c, ldc, a, b, ld, m, n, k)
+            _perform(operation, chunk, c, ldc, a, b, ld, m, n, k, option)
         return
     job = at(board, _JOB)
-    job[0], job[1], job[2], job[3], job[4] = operation, c, ldc, a, b
-    job[5], job[6], job[7], job[8] = ld, m, n, k
+    job[0], job[1], job[2], job[3], job[4] = operation, address(c), ldc, address(a), b
+    job[5], job[6], job[7], job[8], job[9] = ld, m, n, k, option
     board[_CHUNKS], board[_FINISHED] = chunks, 0
     atomic_store(board, _UNTAKEN, chunks)
     while atomic_load(board, _FINISHED) < chunks:
-        _take(board)
+        if not _take(board, c):
+            yield_core()
 
 
 @inner
-def _take(board: Array) -> bool:
+def _perform(
+    operation: int,
+    chunk: int,
+    c: Array,
+    ldc: int,
+    a: Array,
+    b: Any,
+    ld: int,
+    m: int,
+    n: int,
+    k: int,
+    option: int,
+) -> None:
+    if operation <= FIRST_PRODUCT:
+        mode = SUBTRACT if operation == PRODUCT else ASSIGN
+        product(mode, chunk, c, ldc, a, numbers(b, c), ld, m, n, k, option != 0)
+    elif operation == SUBSTITUTE:
+        top = chunk * SUBSTITUTE_ROWS
+        substitute(at(c, top), ldc, a, ld, min(SUBSTITUTE_ROWS, m - top), n)
+    elif operation == EXTEND:
+        start = k + chunk * _EXTEND_COLUMNS
+        extend(c, ldc, m, option, a, ld, indices(b), start, min(n, start + _EXTEND_COLUMNS))
+    else:
+        start = chunk * _CLEAR_ENTRIES
+        clear(at(c, start), min(_CLEAR_ENTRIES, m - start))
+
+
+@inner
+def _take(board: Array, like: Array) -> bool:
     """Do one chunk, if any is left. The job is read after the claim, which keeps it posted."""
     if atomic_load(board, _UNTAKEN) <= 0:
         return False
@@ -51,23 +109,29 @@ def _take(board: Array) -> bool:
     if untaken <= 0:
         return False
     chunk, job = board[_CHUNKS] - untaken, at(board, _JOB)
-    perform(job[0], chunk, job[1], job[2], job[3], job[4], job[5], job[6], job[7], job[8])
+    c, a = numbers(job[1], like), numbers(job[3], like)
+    _perform(job[0], chunk, c, job[2], a, job[4], job[5], job[6], job[7], job[8], job[9])
     atomic_add(board, _FINISHED, 1)
     return True
 
 
 @kernel
-def assist(boards: Array) -> bool:
-    """Take chunks from all boards for a while. False if the work ran out, and more may come."""
+def assist(boards: Array, like: Array) -> bool:
+    """Take chunks from all boards for a while. False if there were none, and some may come.
+
+    The fronts have the number type of ``like``.
+    """
     idle = taken = 0
     while idle < _PATIENCE and taken < _SHIFT:
         if atomic_load(at(boards, 0), _DISMISSED):
             return True
+        idle += 1
         for start in range(0, len(boards), BOARD_LENGTH):
-            idle += 1
-            if _take(at(boards, start)):
+            if _take(at(boards, start), at(like, 0)):
                 idle, taken = 0, taken + 1
-    return taken >= _SHIFT
+        if idle:
+            yield_core()
+    return taken > 0
 
 
 def dismiss(boards: Array) -> None:
