@@ -19,7 +19,7 @@ from sparsebook.multifrontal.dense.vectors import add_multiple, clear, copy, dot
 from sparsebook.multifrontal.engine import Engine
 
 # The columns of the table of blocks.
-_START, _HEIGHT, _WIDTH, _NAME, _OFFSET, _NODE = range(6)
+START, HEIGHT, WIDTH, NAME, OFFSET, NODE = range(6)
 _GROUP = 8  # columns
 
 
@@ -27,7 +27,8 @@ _GROUP = 8  # columns
 class Triangle:
     """Each row of ``table`` describes a block: its rows are ``rows[start:][:height]``, of which the
     first ``width`` are consecutive and are also its columns, and its values are at ``offset`` in
-    ``arrays[name]``. ``entries`` are stored on and below the diagonal.
+    ``arrays[name]``. ``entries`` are stored on and below the diagonal. ``parent`` is the assembly
+    tree, whose nodes the blocks name.
     """
 
     rows: Array
@@ -36,6 +37,7 @@ class Triangle:
     entries: int
     tallest: int
     dtype: Any
+    parent: Array
 
     def forward(self, x: Array) -> None:
         """x = L⁻¹ x in place, for a C-contiguous block of columns."""
@@ -48,16 +50,16 @@ class Triangle:
     def row_squares(self, weights: Array) -> Array:
         """Σⱼ |lᵢⱼ|² weightⱼ for each row i."""
         sums = np.zeros(len(weights))
-        _row_squares(self._blocks, weights, sums)
+        _row_squares(self.blocks, weights, sums)
         return sums
 
     def to_scipy(self, n: int) -> sp.csc_array:
         """The matrix, without the zeros that pad its blocks."""
-        heights, widths = self.table[:, _HEIGHT], self.table[:, _WIDTH]
+        heights, widths = self.table[:, HEIGHT], self.table[:, WIDTH]
         skipped = np.arange(n) - np.repeat(np.cumsum(widths) - widths, widths)
         ptr = np.concatenate(([0], np.cumsum(np.repeat(heights, widths) - skipped)))
         idx, val = np.empty(ptr[-1], np.int32), np.empty(ptr[-1], self.dtype)
-        _unpack(self._blocks, ptr, idx, val)
+        _unpack(self.blocks, ptr, idx, val)
         matrix = sp.csc_array((val, idx, ptr), shape=(n, n))
         matrix.eliminate_zeros()
         matrix.sort_indices()
@@ -65,10 +67,11 @@ class Triangle:
 
     def __getstate__(self) -> dict[str, Any]:
         """Addresses mean nothing to a copy."""
-        return {name: value for name, value in vars(self).items() if name != "_blocks"}
+        return {name: value for name, value in vars(self).items() if name != "blocks"}
 
     @cached_property
-    def _blocks(self) -> tuple[Array, ...]:
+    def blocks(self) -> tuple[Array, ...]:
+        """For kernels: rows, table, the addresses of the arrays, and their number type."""
         bases = address_table(len(self.arrays))
         for name, array in enumerate(self.arrays):
             note_address(bases, name, array)
@@ -78,33 +81,45 @@ class Triangle:
         count = x.shape[1]
         work = np.empty(count * self.tallest, self.dtype)
         if count == 1:
-            for_vector(self._blocks, x.reshape(-1), work)
+            for_vector(self.blocks, x.reshape(-1), work)
         elif count > 1:
             with single_threaded():
-                for_block(self._blocks, x.reshape(-1), count, work)
+                for_block(self.blocks, x.reshape(-1), count, work)
 
 
 def unpivoted_triangle(engine: Engine, nodes: Array) -> Triangle:
     """The Cholesky factor's columns of ``nodes``, with a block for each packed panel."""
     analysis = engine.analysis
-    table = np.empty((len(nodes) + analysis.n // PANEL, _NODE), np.int64)
+    table = np.empty((len(nodes) + analysis.n // PANEL, NODE + 1), np.int64)
     count, entries, tallest = _panels(nodes, engine.fronts, analysis.row_ptr, table)
     return Triangle(
-        analysis.rows, table[:count], engine.arrays, int(entries), int(tallest), engine.dtype
+        analysis.rows,
+        table[:count],
+        engine.arrays,
+        int(entries),
+        int(tallest),
+        engine.dtype,
+        analysis.parent,
     )
 
 
 def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
     """One side of a factor numbered as it was eliminated, and the variables in that order."""
     analysis, fronts = engine.analysis, engine.fronts
-    table = np.empty((analysis.nodes, _NODE + 1), np.int64)
+    table = np.empty((analysis.nodes, NODE + 1), np.int64)
     count, length, entries, tallest = _fronts(fronts, side, analysis.first, analysis.row_ptr, table)
     rows = np.empty(length, np.int32)
     triangle = Triangle(
-        rows, table[:count], engine.arrays, int(entries), int(tallest), engine.dtype
+        rows,
+        table[:count],
+        engine.arrays,
+        int(entries),
+        int(tallest),
+        engine.dtype,
+        analysis.parent,
     )
     order, position = np.empty(analysis.n, np.int64), np.empty(analysis.n, np.int32)
-    _renumber(triangle._blocks, fronts, analysis.rows, analysis.row_ptr, order, position)
+    _renumber(triangle.blocks, fronts, analysis.rows, analysis.row_ptr, order, position)
     return triangle, order
 
 
@@ -116,9 +131,10 @@ def _panels(nodes: Array, fronts: Array, row_ptr: Array, table: Array) -> tuple[
         k, m = fronts[s, layout.ELIMINATED], row_ptr[s + 1] - row_ptr[s]
         entries, tallest = entries + k * (2 * m - k + 1) // 2, max(tallest, m)
         for left in range(0, k, PANEL):
-            table[t, _START], table[t, _HEIGHT] = row_ptr[s] + left, m - left
-            table[t, _WIDTH], table[t, _NAME] = min(PANEL, k - left), fronts[s, layout.ARRAY]
-            table[t, _OFFSET] = fronts[s, layout.OFFSET] + packed_column(m, left) + left
+            table[t, START], table[t, HEIGHT] = row_ptr[s] + left, m - left
+            table[t, WIDTH], table[t, NAME] = min(PANEL, k - left), fronts[s, layout.ARRAY]
+            table[t, OFFSET] = fronts[s, layout.OFFSET] + packed_column(m, left) + left
+            table[t, NODE] = s
             t += 1
     return t, entries, tallest
 
@@ -134,9 +150,9 @@ def _fronts(
         if k:
             update = row_ptr[s + 1] - row_ptr[s] - (first[s + 1] - first[s])
             m = k + fronts[s, layout.DELAYED] + update
-            table[t, _START], table[t, _HEIGHT], table[t, _WIDTH], table[t, _NODE] = start, m, k, s
-            table[t, _NAME] = fronts[s, layout.ARRAY + side]
-            table[t, _OFFSET] = fronts[s, layout.OFFSET + side]
+            table[t, START], table[t, HEIGHT], table[t, WIDTH], table[t, NODE] = start, m, k, s
+            table[t, NAME] = fronts[s, layout.ARRAY + side]
+            table[t, OFFSET] = fronts[s, layout.OFFSET + side]
             entries, tallest = entries + k * (2 * m - k + 1) // 2, max(tallest, m)
             t, start = t + 1, start + m
     return t, start, entries, tallest
@@ -155,9 +171,9 @@ def _renumber(
     rows, table, bases, like = blocks
     first = len(order)
     for t in range(len(table) - 1, -1, -1):
-        s, m, width = table[t, _NODE], table[t, _HEIGHT], table[t, _WIDTH]
-        k, out = width + fronts[s, layout.DELAYED], at(rows, table[t, _START])
-        labels = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET] - k)
+        s, m, width = table[t, NODE], table[t, HEIGHT], table[t, WIDTH]
+        k, out = width + fronts[s, layout.DELAYED], at(rows, table[t, START])
+        labels = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET] - k)
         first -= width
         for i in range(m):
             label = int(labels[i].real) if i < k else front_rows[row_ptr[s + 1] - m + i]
@@ -170,8 +186,8 @@ def _renumber(
 def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
     rows, table, bases, like = blocks
     for t in range(len(table)):
-        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        k, m, own = table[t, WIDTH], table[t, HEIGHT], at(rows, table[t, START])
+        block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
         pivots = at(x, own[0])
         clear(work, m)
         for j in range(k):
@@ -187,8 +203,8 @@ def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
     short_loops()
     rows, table, bases, like = blocks
     for t in range(len(table) - 1, -1, -1):
-        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        k, m, own = table[t, WIDTH], table[t, HEIGHT], at(rows, table[t, START])
+        block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
         pivots = at(x, own[0])
         for i in range(k, m):
             work[i] = x[own[i]]
@@ -208,8 +224,8 @@ def _forward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> 
     """A C-contiguous block is its own transpose by columns, so L acts from the right."""
     rows, table, bases, like = blocks
     for t in range(len(table)):
-        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        k, m, own = table[t, WIDTH], table[t, HEIGHT], at(rows, table[t, START])
+        block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
         pivots = at(x, r * int(own[0]))
         trsm(RIGHT, LOWER, TRANSPOSED, NON_UNIT, r, k, 1.0, block, m, pivots, r)
         gemm(PLAIN, TRANSPOSED, r, m - k, k, 1.0, pivots, r, at(block, k), m, 0.0, work, r)
@@ -221,8 +237,8 @@ def _forward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> 
 def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) -> None:
     rows, table, bases, like = blocks
     for t in range(len(table) - 1, -1, -1):
-        k, m, own = table[t, _WIDTH], table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
+        k, m, own = table[t, WIDTH], table[t, HEIGHT], at(rows, table[t, START])
+        block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
         pivots = at(x, r * int(own[0]))
         for i in range(m - k):
             copy(at(work, r * i), at(x, r * int(own[k + i])), r)
@@ -234,9 +250,9 @@ def _backward_block(blocks: tuple[Array, ...], x: Array, r: int, work: Array) ->
 def _row_squares(blocks: tuple[Array, ...], weights: Array, sums: Array) -> None:
     rows, table, bases, like = blocks
     for t in range(len(table)):
-        m, own = table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
-        for j in range(table[t, _WIDTH]):
+        m, own = table[t, HEIGHT], at(rows, table[t, START])
+        block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
+        for j in range(table[t, WIDTH]):
             for i in range(j, m):
                 size = abs(block[i + j * m])
                 sums[own[i]] += size * (size * weights[own[j]])
@@ -246,9 +262,9 @@ def _row_squares(blocks: tuple[Array, ...], weights: Array, sums: Array) -> None
 def _unpack(blocks: tuple[Array, ...], ptr: Array, idx: Array, val: Array) -> None:
     rows, table, bases, like = blocks
     for t in range(len(table)):
-        m, own = table[t, _HEIGHT], at(rows, table[t, _START])
-        block = at(numbers(bases[table[t, _NAME]], like), table[t, _OFFSET])
-        for j in range(table[t, _WIDTH]):
+        m, own = table[t, HEIGHT], at(rows, table[t, START])
+        block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
+        for j in range(table[t, WIDTH]):
             for i in range(j, m):
                 p = ptr[own[j]] + i - j
                 idx[p], val[p] = own[i], block[i + j * m]
