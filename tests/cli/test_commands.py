@@ -37,14 +37,14 @@ def run(capsys):
 
 @pytest.mark.parametrize(
     ("matrix", "kind"),
-    [(A, "lu"), (A + A.T, "ldlt"), (A @ A.T, "cholesky")],
-    ids=["lu", "ldlt", "cholesky"],
+    [(A, "lu"), (A + A.T, "ldlt"), (A @ A.T, "cholesky"), (1j * (A + A.T), "ldlt")],
+    ids=["lu", "ldlt", "cholesky", "complex"],
 )
 def test_solve_makes_a_known_solution(run, matrix, kind):
     scipy.io.mmwrite("B.mtx", matrix)
     result = run("solve B.mtx -o x.mtx")
     assert (result["factorization"], result["warnings"]) == (kind, [])
-    assert result["backward_error"] < 1e-15
+    assert result["backward_error"] <= result["componentwise_error"] < 1e-14
     assert result["forward_error"] == abs(scipy.io.mmread("x.mtx") - 1).max() < 1e-7
 
 
@@ -152,7 +152,6 @@ def test_restore_sharpens(run, folder, blur):
         ("solve singular.mtx --rhs b.txt -o old.mtx", 1, "singular"),
         ("solve singular.mtx --method cholesky -o old.mtx", 1, "--method ldlt"),
         ("solve wide.mtx -o old.mtx", 1, "square"),
-        ("solve complex.mtx -o old.mtx", 1, "complex"),
         ("solve A.mtx --memory-limit 1e-9 -o old.mtx", 1, "limit"),
         ("solve A.mtx --memory-limit nan", 1, "--memory-limit"),
         ("solve A.mtx -o ./A.mtx", 1, "already an input"),
@@ -175,7 +174,7 @@ def test_a_failure_is_one_line_and_changes_no_file(
         monkeypatch.setenv("HOME", str(folder))
     (folder / "b.txt").write_text("1\n2\n")
     (folder / "cut.mtx").write_text("".join((folder / "A.mtx").read_text().splitlines(True)[:4]))
-    for name, matrix in {"singular": [[1, 1], [1, 1]], "wide": A[:2], "complex": 1j * A}.items():
+    for name, matrix in {"singular": [[1, 1], [1, 1]], "wide": A[:2]}.items():
         scipy.io.mmwrite(f"{name}.mtx", matrix)
     before = {path: path.read_bytes() for path in folder.iterdir()}
     assert main(line.split()) == status

@@ -125,7 +125,6 @@ def test_empty_matrix():
         ({"matching": "prodcut"}, "did you mean 'product'"),
         ({"pivot_floor": 2}, "pivot_floor"),
         ({"rcm": "no"}, "rcm"),
-        ({"A": 1j * np.eye(2)}, "complex"),
     ],
 )
 def test_refuses_bad_arguments(options, message):

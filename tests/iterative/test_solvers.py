@@ -121,3 +121,40 @@ def test_cimmino_on_singular_matrices():
         with pytest.warns(sb.ConvergenceWarning):
             result = sb.block_cimmino(np.ones((2, 2)), [1, 2], 2, block_size=width, max_iter=20)
         assert np.isfinite(result.x).all()
+
+
+def penalised(penalty, value=1.0, k=8):
+    A, b, edge = sb.gallery.laplacian((k, k)).tolil(), np.ones(k * k), np.arange(k)
+    A[edge, edge], b[edge] = penalty, penalty * value
+    return A.tocsc(), b, np.linalg.solve((A / A.diagonal()[:, None]).toarray(), b / A.diagonal())
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("penalty", [1e6, 1e30])
+def test_penalty_rows_do_not_pass_for_all(method, penalty):
+    A, b, right = penalised(penalty)
+    for M in None, sb.ilu(A), sb.preconditioner(A):
+        result = sb.krylov(A, b, method, preconditioner=M)
+        assert result.converged
+        np.testing.assert_allclose(result.x, right, rtol=2e-6)
+
+
+def test_rows_that_were_left_behind_are_named_unless_the_user_opts_out():
+    A, b, right = penalised(1e30)
+    with pytest.warns(sb.ConvergenceWarning, match="in the scaled rows"):
+        assert not sb.krylov(A, b, max_iter=3).converged
+    assert sb.krylov(A, b, scale_rows=False).iterations == 1
+    np.testing.assert_allclose(sb.block_cimmino(A, b).x, right, rtol=2e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_complex_systems(method):
+    real, b = system(4)
+    A, b = real + np.diag(1j * np.linspace(1, 2, 16)) + 0.3j * real.T, b + 1j
+    for matrix, rhs in (A, b), (A, b.real), (real.toarray(), b):
+        for M in None, sb.ilu(matrix), sb.preconditioner(matrix):
+            x = sb.krylov(matrix, rhs, method, preconditioner=M).x
+            np.testing.assert_allclose(x, np.linalg.solve(matrix, rhs), rtol=1e-6)
+    whole = sb.preconditioner(A, level=16)
+    for M, B in (whole, A), (whole.T, A.T), (whole.H, A.conj().T):
+        np.testing.assert_allclose(M @ B, np.eye(16), atol=1e-12)

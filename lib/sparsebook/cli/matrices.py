@@ -11,7 +11,7 @@ from sparsebook.cli.console import Fields, add_command, check_outputs, given, st
 from sparsebook.core.errors import InputError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.core.files import replacing
 
-_HOPELESS = 1e-8  # a backward error above this is a failure, and not just a warning
+_HOPELESS = 1e-8  # a componentwise backward error above this is a failure, and not just a warning
 
 
 def add_commands(subparsers: Any) -> None:
@@ -99,7 +99,7 @@ def _add_info(subparsers: Any) -> argparse.ArgumentParser:
 
 
 def solve(arguments: argparse.Namespace) -> Fields:
-    """Solve A x = b by a multifrontal factorization with iterative refinement. Without --rhs, b is
+    """Solve A x = b by a sparse factorization with iterative refinement. Without --rhs, b is
     A times a vector of ones, and the error against that known solution is reported."""
     write = _writer([arguments.output], [arguments.file, arguments.rhs])
     A, source = _read(arguments)
@@ -108,10 +108,12 @@ def solve(arguments: argparse.Namespace) -> Fields:
     if arguments.memory_limit is not None:
         options["memory_limit"] = _gigabytes(arguments.memory_limit)
     with stage("factorizing and solving"):
-        x, factor = _solve_by(arguments.method, A, b, options)
-        backward_error = factor.backward_error(x, b)
-    if not backward_error <= _HOPELESS:
-        raise SingularMatrixError(f"no solution was found (backward error {backward_error:.1e})")
+        verdict, factor = _solve_by(arguments.method, A, b, options)
+        x, error = verdict.accepted(1), verdict.solution.componentwise_error
+    if error > _HOPELESS and factor.rank == len(b):
+        raise SingularMatrixError(
+            f"no solution was found (componentwise backward error {error:.1e})"
+        )
     write(x)
     return source | {
         "right_hand_sides": 1 if b.ndim == 1 else b.shape[1],
@@ -121,8 +123,9 @@ def solve(arguments: argparse.Namespace) -> Fields:
         "ordering": factor.analysis.ordering,
         "factor_entries": factor.stats.factor_entries,
         "delayed_pivots": factor.stats.delayed_pivots,
-        "inertia": None if factor.kind == "lu" else tuple(factor.inertia),
-        "backward_error": backward_error,
+        "inertia": factor.inertia,
+        "backward_error": verdict.solution.backward_error,
+        "componentwise_error": error,
         "forward_error": abs(x - 1).max(initial=0) if arguments.rhs is None else None,
         "output": arguments.output,
     }
@@ -219,19 +222,18 @@ def _gigabytes(amount: float) -> int:
 
 
 def _solve_by(method: str, A: Any, b: Any, options: Fields) -> tuple[Any, Any]:
-    """The solution, and the factor that gave it."""
+    """The verdict on the solution, and the factor that gave it."""
     from sparsebook.solvers.automatic import solve_with_factor
     from sparsebook.solvers.options import Options
 
     if method == "auto":
-        verdict, factor = solve_with_factor(A, b, Options(**options))
-        return verdict.accepted(1), factor
+        return solve_with_factor(A, b, Options(**options))
     try:
         factor = getattr(sb, method)(A, **options)
     except NotPositiveDefiniteError as error:
         place = f"row {error.index + 1}, counting from 1"
         raise InputError(f"A is not positive definite at {place}; try --method ldlt") from None
-    return factor.solve(b), factor
+    return factor._solved(factor._columns(b)), factor
 
 
 def _writer(outputs: list[Path | None], inputs: list[str | None]) -> Callable[..., None]:

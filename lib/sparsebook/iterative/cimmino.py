@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import pinvh, qr
 
-from sparsebook.core.checks import as_integer, as_number
+from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import SingularMatrixError
 from sparsebook.core.threads import single_threaded
-from sparsebook.iterative.result import IterativeSolution, as_system, conclude, length
+from sparsebook.iterative.result import Goal, IterativeSolution, as_system
 from sparsebook.solvers.factorizations import ldlt
 
 
@@ -23,6 +23,7 @@ def block_cimmino(
     tol: float = 1e-8,
     max_iter: int = 1000,
     seed: int = 0,
+    scale_rows: bool = True,
 ) -> IterativeSolution:
     """Solve A x = b as Σ Aᵢ⁺ Aᵢ x = Σ Aᵢ⁺ bᵢ, where the Aᵢ are blocks of consecutive rows.
 
@@ -42,6 +43,8 @@ def block_cimmino(
     tol : float
         Converged means ‖b - A x‖₂ ≤ tol ‖b‖₂.
     max_iter, seed : int
+    scale_rows : bool
+        As for `krylov`.
 
     Returns
     -------
@@ -60,29 +63,29 @@ def block_cimmino(
     >>> sb.block_cimmino(A, np.ones(100), blocks=2, block_size=4).converged
     True
     """
-    matrix, b = as_system(A, b)
-    n, tol = len(b), as_number(tol, "tol", 0)
+    matrix, b = as_system(A, b, real=True)
+    n, goal = len(b), Goal(matrix, b, tol, scale_rows)
     blocks, width = as_integer(blocks, "blocks", 1), as_integer(block_size, "block_size", 1)
     max_iter = as_integer(max_iter, "max_iter")
     rng = np.random.default_rng(as_integer(seed, "seed"))
     x = best = np.zeros(n)
     if not b.any():
-        return conclude(x, "block Cimmino", 0, 0.0, tol)
+        return goal.conclude(x, b, "block Cimmino", 0)
     project = _Projections(matrix, min(blocks, n))
     # Dubrulle's form of block CG keeps the residuals as W σ with W orthonormal. If they lose rank,
     # only σ does, and Householder's QR supplies new directions. We need the first column alone.
     W, sigma = qr(np.c_[project(b[:, None]), rng.random((n, min(width, n) - 1))], mode="economic")
     S, sigma, residual, steps = W, sigma[:, 0], 1.0, 0
     with single_threaded():
-        while residual > tol and steps < max_iter and sigma.any():
+        while residual > goal.tol and steps < max_iter and sigma.any():
             HS = project(matrix @ S)
             step = pinvh(S.T @ HS, rtol=0)
             x = x + S @ (step @ sigma)
             W, zeta = qr(W - HS @ step, mode="economic")
             S, sigma, steps = W + S @ zeta.T, zeta @ sigma, steps + 1
-            if (error := length(b - matrix @ x) / length(b)) < residual:
+            if (error := max(goal.shortfalls(b - matrix @ x))) < residual:
                 best, residual = x, error
-    return conclude(best, "block Cimmino", steps, residual, tol)
+    return goal.conclude(best, b - matrix @ best, "block Cimmino", steps)
 
 
 class _Projections:

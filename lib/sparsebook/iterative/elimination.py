@@ -43,8 +43,8 @@ def eliminate(
     """
     n, done = rows.shape[0], 0
     ptr, diagonal = np.zeros(n + 1, np.int64), np.zeros(n, np.int64)
-    store = [np.empty(rows.nnz + 2 * n, kind) for kind in (np.int32, np.float64, np.int32)]
-    row = np.zeros(n), np.full(n, -1, np.int32), np.empty(n, np.int32)
+    store = [np.empty(rows.nnz + 2 * n, kind) for kind in (np.int32, rows.val.dtype, np.int32)]
+    row = np.zeros(n, rows.val.dtype), np.full(n, -1, np.int32), np.empty(n, np.int32)
     heap = np.empty(n + 1), np.empty(n + 1, np.int32)
     problem = rows.ptr, rows.idx, rows.val, level, tolerance, keep, pivot_floor
     while done < n:
@@ -133,7 +133,7 @@ def _eliminate(
                 out += 1
         ptr[i + 1] = _keep_largest(idx, diagonal[i] + 1, out, keep, w, keys, items)
         if abs(w[i]) < pivot_floor * largest:
-            w[i] = np.copysign(pivot_floor * largest, w[i])
+            w[i] = pivot_floor * largest * (w[i] / abs(w[i]) if w[i] != 0 else 1.0)
         is_sound = w[i] != 0
         for p in range(ptr[i], ptr[i + 1]):
             j = idx[p]

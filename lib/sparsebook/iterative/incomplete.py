@@ -43,7 +43,7 @@ class IncompleteLU(LinearOperator):
         max_fill: int | None,
         pivot_floor: float,
     ) -> None:
-        super().__init__(np.float64, rows.shape)
+        super().__init__(rows.val.dtype, rows.shape)
         n = rows.shape[0]
         if drop_tolerance is None and max_fill is None:
             level = 0 if level is None else as_integer(level, "level")
@@ -82,14 +82,17 @@ class IncompleteLU(LinearOperator):
         return self._solve(b, transposed=False)
 
     def _rmatvec(self, b: Array) -> Array:
-        return self._solve(b, transposed=True)
+        return self._solve(b.conj(), transposed=True).conj()
 
     def _solve(self, b: Array, transposed: bool) -> Array:
-        if b.dtype.kind == "c":
+        if b.dtype.kind == "c" != self.dtype.kind:
             return self._solve(b.real, transposed) + 1j * self._solve(b.imag, transposed)
         ends = (self.row_scale, self.row_permutation), (self.col_scale, self.col_permutation)
         (before, source), (after, target) = ends[::-1] if transposed else ends
-        y, x = (before * np.asarray(b, np.float64).ravel())[source], np.empty(self.shape[0])
+        y, x = (
+            (before * np.asarray(b, self.dtype).ravel())[source],
+            np.empty(self.shape[0], self.dtype),
+        )
         self._factors.substitute(y, transposed)
         x[target] = y
         return after * x
@@ -108,7 +111,7 @@ def ilu(
     Parameters
     ----------
     A : sparse or dense matrix
-        Square and real. If its diagonal has zeros or small entries, use `preconditioner`.
+        Square, real or complex. If its diagonal has zeros or small entries, use `preconditioner`.
     level : int, optional
         ILU(k) keeps fill up to this level. With no option at all, it is ILU(0).
     drop_tolerance : float, optional
@@ -136,7 +139,7 @@ def ilu(
     >>> sb.ilu(A), sb.ilu(A, 1).nnz
     (IncompleteLU(n=100, method='ILU(0)', nnz=460), 622)
     """
-    rows = as_matrix(A, square=True, real=True, transposed=True)
+    rows = as_matrix(A, square=True, transposed=True)
     same, ones = np.arange(rows.shape[0]), np.ones(rows.shape[0])
     return IncompleteLU(
         rows, Transformation(same, same, ones, ones), level, drop_tolerance, max_fill, pivot_floor

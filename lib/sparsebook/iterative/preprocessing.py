@@ -30,7 +30,7 @@ def preconditioner(
     Parameters
     ----------
     A : sparse or dense matrix
-        Square and real.
+        Square, and real or complex.
     matching : str, Matching or None
         What to put on the diagonal: an objective of `match`, or a matching of ``A``.
     scale : bool
@@ -61,7 +61,7 @@ def preconditioner(
     >>> sb.krylov(A, np.ones(100), preconditioner=sb.preconditioner(A)).converged
     True
     """
-    matrix = as_matrix(A, square=True, real=True)
+    matrix = as_matrix(A, square=True)
     matching, n = row_matching(matrix, matching), matrix.shape[0]
     if level is None and drop_tolerance is None and max_fill is None:
         drop_tolerance, max_fill = 1e-4, 20 + 2 * matrix.nnz // max(n, 1)
