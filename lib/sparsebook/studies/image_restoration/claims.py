@@ -10,7 +10,8 @@ from sparsebook.studies.image_restoration import parallel_claims
 from sparsebook.studies.image_restoration.convergence import ratios
 from sparsebook.studies.timing import geometric_mean
 
-_CLEARLY_FEWER = 0.9  # in a geometric mean; rounding alone moves single counts by more
+_ROUNDING = 0.2  # the share by which it can move a single count of steps
+_CLEARLY_FEWER = 0.9  # in the geometric mean of many
 
 
 def verdicts(tables: Tables) -> list[Claim]:
@@ -76,7 +77,7 @@ def _methods(table: pd.DataFrame) -> list[Claim]:
         paper(
             "Section 3.4", "On one processor, BSCM is the fastest of the surrogate methods."
         ).on_all(
-            above(over, 1, TIMING_NOISE),
+            above(over, 1, _ROUNDING),
             "By the thesis's flops for a step and our numbers of steps, the better of SSCM and "
             f"PSCM with eight blocks costs {span(over)} times as much, and more on {{}} blurs.",
         ),

@@ -102,7 +102,7 @@ def tolerance_readings(study: Study) -> pd.DataFrame:
 
 def methods(study: Study) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The thesis's methods with eight contiguous blocks, and samples of their histories."""
-    shape, budget = (SHAPES[0], 5_000) if study.profile == "paper" else (QUICK_SHAPE, 2_500)
+    shape, budget = (SHAPES[0], 10_000) if study.profile == "paper" else (QUICK_SHAPE, 2_500)
     table, history = _compare(study, shape, _METHODS, budget)
     return _timed_layout(table), history
 

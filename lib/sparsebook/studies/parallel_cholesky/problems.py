@@ -11,13 +11,13 @@ import pandas as pd
 import scipy.sparse as sp
 from scipy.spatial import Delaunay
 
-from sparsebook import cholesky
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError, MissingDataError
 from sparsebook.data import gallery
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
+from sparsebook.solvers.factorizations import cholesky
 from sparsebook.studies import Study, beside, published
 from sparsebook.studies.matrices import Problem, as_names, obtain
 

@@ -20,7 +20,8 @@ from sparsebook.distributed.ranks import Ranks
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
-from sparsebook.solvers import cholesky
+from sparsebook.solvers.factor import Factor
+from sparsebook.solvers.factorizations import cholesky
 from sparsebook.studies import Study
 from sparsebook.studies.parallel_cholesky.problems import analysed, for_each_tree, problem
 from sparsebook.studies.parallel_cholesky.t3d import BLOCK_SIZE, PEAK
@@ -51,7 +52,7 @@ def checks(study: Study, ranks: Ranks) -> pd.DataFrame:
 
 def _checks(name: str, seed: int, ranks: Ranks) -> list[Row]:
     A, tree = problem(name, seed).matrix, analysed(name, seed)
-    serial = cholesky(A, analysis=tree, threads=1)
+    serial = _serial(A, tree)
     b = np.random.default_rng(seed).standard_normal(tree.n)
     logarithm, rows = serial.slogdet()[1], []
     for size in _powers_of_two(ranks.size):
@@ -91,7 +92,7 @@ def speedups(study: Study, ranks: Ranks) -> pd.DataFrame:
 
 def _speedups(name: str, seed: int, ranks: Ranks, machine: Machine) -> list[Row]:
     A, tree = problem(name, seed).matrix, analysed(name, seed)
-    serial = timed(lambda: cholesky(A, analysis=tree, threads=1), budget=1.0)[0]
+    serial = timed(lambda: _serial(A, tree), budget=1.0)[0]
     measurable = [p for p in _powers_of_two(ranks.size) if not ranks.first(p).oversubscribed]
     runs = {p: _fastest(ranks.first(p), A, tree) for p in measurable}
     machine, rows = replace(machine, local=_rate(runs[1], "local")), []
@@ -137,6 +138,10 @@ def measured_block_sizes(study: Study, ranks: Ranks) -> pd.DataFrame:
         stats = _fastest(pair, A, tree, repeats=1, block_size=block_size)
         rows.append((found.name, found.source, block_size, "measured", _rate(stats, "dense") / 1e9))
     return pd.DataFrame(rows, columns=["matrix", "source", "block_size", "basis", "gflops"])
+
+
+def _serial(A: MatrixLike, tree: Analysis) -> Factor:
+    return cholesky(A, analysis=tree, threads=1, engine="multifrontal")
 
 
 def _fastest(
