@@ -94,7 +94,7 @@ def tolerance_readings(study: Study) -> pd.DataFrame:
     for kind in study.progress(KINDS, "tolerances"):
         for reading, divisor in (("as stated", 1), ("divided", MOTIONS[kind].samples)):
             blocks = (None, 1), ("rowwise", parts)
-            runs = [Run(kind, shape, *own, TOLERANCE / divisor) for own in blocks]
+            runs = [Run(kind, shape, scheme, k, TOLERANCE / divisor) for scheme, k in blocks]
             own = dict(zip(("bscm", "hypergraph"), counted(study, runs).values(), strict=True))
             rows.append(identity(kind, shape) | {"tolerance": reading, "parts": parts, **own})
     return arrange(_beside_table6_6(rows), *_STEPS)

@@ -118,7 +118,7 @@ def per_iteration(runs: pd.DataFrame, method: str) -> pd.DataFrame:
         Group(
             "On the thesis's cluster, modelled", {"replay_ms": "ms", "replay_speedup": "speedup"}
         ),
-        hide=theirs,
+        hide=[*theirs, "published_serial_ms"],
     )
 
 

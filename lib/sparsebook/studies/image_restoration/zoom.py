@@ -9,7 +9,7 @@ from sparsebook.partition import communication, distribute
 from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study, beside, published
-from sparsebook.studies.image_restoration.problem import Shape, label, stacked_by_columns
+from sparsebook.studies.image_restoration.problem import Shape, identity, stacked_by_columns
 
 _PARTS = 4
 
@@ -37,7 +37,9 @@ def _readings(shape: Shape, seed: int) -> list[Row]:
     ]
     found.append(("ours, cut into equal wedges", H, _volume_of_wedges(H, shape)))
     return [
-        {"matrix": label("iso", shape), "reading": name, "entries": A.nnz, "volume": volume}
+        identity("iso", shape)
+        | ({} if A.nnz == H.nnz else {"source": "generated"})
+        | {"reading": name, "entries": A.nnz, "volume": volume}
         for name, A, volume in found
     ]
 

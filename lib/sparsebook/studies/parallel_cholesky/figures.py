@@ -26,7 +26,10 @@ from sparsebook.studies.parallel_cholesky.balance import tree_top
 
 _MATRICES = "CUBE35 BCSSTK32 BCSSTK33 MAROS-R7 BCSSTK29 MESH COPTER2 BCSSTK31 BCSSTK30"
 _SHADES = dict(zip(_MATRICES.split(), (*PALETTE, GREY), strict=True))
-_MAPPINGS = {"subforest": {"linestyle": "-"}, "subtree": {"linestyle": "-.", "linewidth": 1.1}}
+_MAPPINGS: dict[str, dict[str, Any]] = {
+    "subforest": {"linestyle": "-"},
+    "subtree": {"linestyle": "-.", "linewidth": 1.1},
+}
 
 
 def mapped_tree(tables: Tables) -> Figure:
