@@ -35,7 +35,15 @@ _PUBLIC = {
     ],
     "iterative": ["block_cimmino", "ilu", "krylov", "preconditioner", "structural_symmetry"],
     "feasibility": ["feasible_point"],
-    "imaging": ["blur_matrix", "motion", "psf_matrix", "read_image", "restore", "write_image"],
+    "imaging": [
+        "blur_matrix",
+        "blur_operator",
+        "motion",
+        "psf_matrix",
+        "read_image",
+        "restore",
+        "write_image",
+    ],
     "distributed": ["engines"],
 }
 _EXPORTS = {name: f"sparsebook.{home}" for home, names in _PUBLIC.items() for name in names}

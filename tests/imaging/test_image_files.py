@@ -4,7 +4,7 @@ import zlib
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageOps
+from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
 import sparsebook as sb
 from sparsebook.imaging import files
@@ -145,3 +145,24 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, name, image, message):
     with pytest.raises(sb.InputError, match=message):
         sb.write_image(tmp_path / name, image)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize("source", ["a.jpg", "a.png", "a.tif"])
+def test_a_colour_profile_is_carried_over_if_it_fits(tmp_path, source):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    Image.new("RGB", (4, 3)).save(tmp_path / source, icc_profile=profile)
+    for name in ("b.jpg", "b.png", "b.tif"):
+        sb.write_image(tmp_path / name, np.ones((3, 4, 3), np.uint8), like=tmp_path / source)
+        with Image.open(tmp_path / name) as written:
+            assert written.info["icc_profile"] == profile
+    with pytest.warns(sb.AccuracyWarning, match="profile is for RGB"):
+        sb.write_image(tmp_path / "grey.png", np.ones((3, 4)), like=tmp_path / source)
+
+
+def test_a_pngs_own_gamma_is_carried_over(tmp_path):
+    chunks = PngImagePlugin.PngInfo()
+    chunks.add(b"gAMA", (100_000).to_bytes(4))
+    Image.new("L", (4, 3)).save(tmp_path / "a.png", pnginfo=chunks)
+    sb.write_image(tmp_path / "b.png", np.ones((3, 4)), like=tmp_path / "a.png")
+    with Image.open(tmp_path / "b.png") as written:
+        assert written.info["gamma"] == 1

@@ -8,7 +8,7 @@ from PIL import Image
 from skimage import data
 
 import sparsebook as sb
-from sparsebook.imaging.levels import estimate_noise
+from sparsebook.imaging.noise import estimate_noise
 
 SHARP = np.kron([[0.1, 1.0], [0.7, 0.0]], np.ones((3, 4)))
 

@@ -1,4 +1,4 @@
-"""Blur matrices from a motion or from a point-spread function."""
+"""The samples that a motion or a point-spread function takes, and their matrices."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sparsebook.core.checks import as_array, as_integer
+from sparsebook.core.checks import as_array, as_choice, as_integer
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.data.gallery.sampling import as_image_shape, sampling_matrix
+from sparsebook.data.gallery.sampling import SAMPLINGS, as_image_shape, sampling_matrix
 from sparsebook.imaging.motion import Motion, as_motion, positions
 
 _SAMPLES_A_PIXEL = 2
@@ -49,7 +49,7 @@ def blur_matrix(
     Raises
     ------
     LimitError
-        If the matrix would not fit in memory.
+        If the matrix would not fit in memory. ``blur_operator`` needs none.
 
     Examples
     --------
@@ -58,21 +58,8 @@ def blur_matrix(
     >>> (H @ [0, 8, 0, 0]).tolist()
     [0.0, 4.0, 4.0, 0.0]
     """
-    height, width = as_image_shape(shape)
-    motion = as_motion(motion)
-    origin = _as_point(centre, ((width - 1) / 2, (height - 1) / 2))[:, None]
-    if times is None:
-        x, y = np.meshgrid(np.linspace(0, width - 1, 17), np.linspace(0, height - 1, 17))
-        instants = _exposure(motion, np.array([x.ravel(), y.ravel()]) - origin)
-    else:
-        instants = _as_times(times)
-
-    def sampler(x: Array, y: Array) -> tuple[Array, Array, float]:
-        r = np.array([x, y]) - origin
-        u, v = np.stack([positions(motion, r, t) + origin for t in instants], axis=1)
-        return u, v, 1 / len(instants)
-
-    return sampling_matrix((height, width), sampler, len(instants), sampling, boundary)
+    model = Exposure(as_image_shape(shape), motion, times, centre, sampling)
+    return sampling_matrix(model.shape, model.sample, model.count, model.sampling, boundary)
 
 
 def psf_matrix(
@@ -100,17 +87,82 @@ def psf_matrix(
     >>> (H @ [0, 0, 8, 0, 0]).tolist()
     [0.0, 4.0, 2.0, 2.0, 0.0]
     """
-    size = as_image_shape(shape)
-    support, weights = _from_function(psf) if callable(psf) else _from_grid(psf, size)
-    middle = _as_point(centre, (support.shape[1] // 2, support.shape[0] // 2))
-    down, across = np.nonzero(support)
-    dx, dy = (middle[0] - across)[:, None], (middle[1] - down)[:, None]
+    model = Spread(as_image_shape(shape), psf, centre)
+    return sampling_matrix(model.shape, model.sample, model.count, model.sampling, boundary)
 
-    def sampler(x: Array, y: Array) -> tuple[Array, Array, Array]:
-        return x + dx, y + dy, weights(x, y)
 
-    sampling = "bilinear" if (middle % 1).any() else "nearest"
-    return sampling_matrix(size, sampler, len(down), sampling, boundary)
+class Exposure:
+    """The ``count`` samples that each pixel takes of a moving scene."""
+
+    def __init__(
+        self, shape: tuple[int, int], motion: Motion, times: Any, centre: Any, sampling: str
+    ) -> None:
+        height, width = self.shape = shape
+        self.motion, self.sampling = as_motion(motion), as_choice(sampling, SAMPLINGS, "sampling")
+        self.origin = _as_point(centre, ((width - 1) / 2, (height - 1) / 2))[:, None]
+        if times is None:
+            x, y = np.meshgrid(np.linspace(0, width - 1, 17), np.linspace(0, height - 1, 17))
+            self.instants = _instants(motion, np.array([x.ravel(), y.ravel()]) - self.origin)
+        else:
+            self.instants = _as_times(times)
+        self.count = len(self.instants)
+
+    def sample(self, x: Array, y: Array) -> tuple[Array, Array, float]:
+        r = np.array([x, y]) - self.origin
+        u, v = np.stack([positions(self.motion, r, t) + self.origin for t in self.instants], axis=1)
+        return u, v, 1 / self.count
+
+
+class Spread:
+    """The ``count`` samples of a point-spread function, at ``offsets`` (x, y) from each pixel.
+
+    ``taps[a, b]`` are their weights at the nodes of a grid. For a function it is None, and up to
+    ``room`` of the weights that it has given are kept.
+    """
+
+    def __init__(self, shape: tuple[int, int], psf: Any, centre: Any, room: int = 0) -> None:
+        self.shape, self.psf, self.room = shape, psf, room
+        self.kept: dict[bytes, Array] = {}
+        self.taps: Array | None = None
+        if callable(psf):
+            self.support = np.ones(_function_shape(psf), bool)
+        else:
+            grid = _as_grid(psf)
+            self.support = np.asarray(grid.any(axis=(0, 1)))
+            self.taps = grid[:, :, self.support]
+        middle = _as_point(centre, (self.support.shape[1] // 2, self.support.shape[0] // 2))
+        self.offsets = middle[:, None] - np.nonzero(self.support)[::-1]
+        self.count = self.offsets.shape[1]
+        self.sampling = "bilinear" if (middle % 1).any() else "nearest"
+
+    def sample(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        return x + self.offsets[0, :, None], y + self.offsets[1, :, None], self._weights(x, y)
+
+    def _weights(self, x: Array, y: Array) -> Array:
+        if (taps := self.taps) is None:
+            return self._ask(x, y)
+        if taps.shape[:2] == (1, 1):
+            return taps[0].T
+        rows = _neighbours(y, self.shape[0], taps.shape[0])
+        columns = _neighbours(x, self.shape[1], taps.shape[1])
+        return np.sum([taps[a, b].T * (s * t) for a, s in rows for b, t in columns], axis=0)
+
+    def _ask(self, x: Array, y: Array) -> Array:
+        key = x.tobytes() + y.tobytes()
+        if key in self.kept:
+            return self.kept[key]
+        weights = np.empty((self.count, len(x)))
+        for k, (a, b) in enumerate(zip(map(int, x), map(int, y), strict=True)):
+            values = as_array(self.psf(a, b), f"psf({a}, {b})")
+            if values.shape != self.support.shape:
+                raise InputError(
+                    f"psf({a}, {b}) has shape {values.shape}, "
+                    f"but psf(0, 0) has {self.support.shape}"
+                )
+            weights[:, k] = values.ravel()
+        if weights.size <= self.room:
+            self.kept[key], self.room = weights, self.room - weights.size
+        return weights
 
 
 def _as_point(centre: Any, default: tuple[float, float]) -> Array:
@@ -129,7 +181,7 @@ def _as_times(times: Any) -> Array:
     return instants
 
 
-def _exposure(motion: Motion, r: Array) -> Array:
+def _instants(motion: Motion, r: Array) -> Array:
     """The instants of the midpoint rule, as many as the longest path from ``r`` needs."""
     path = np.array([positions(motion, r, t) for t in np.linspace(0, 1, 98)])
     travel = np.hypot(*np.diff(path, axis=0).swapaxes(0, 1)).sum(axis=0).max()
@@ -139,23 +191,13 @@ def _exposure(motion: Motion, r: Array) -> Array:
     return (np.arange(count) + 0.5) / count
 
 
-def _from_grid(psf: Any, size: tuple[int, int]) -> tuple[Array, Callable[[Array, Array], Array]]:
-    """Where any of the functions is not zero, and the weights there for some pixels."""
+def _as_grid(psf: Any) -> Array:
     grid = as_array(psf, "psf")
     if grid.ndim not in (2, 4):
         raise InputError(f"psf must have two or four dimensions, but its shape is {grid.shape}")
     if not grid.any():
         raise InputError("psf is zero everywhere")
-    if grid.ndim == 2:
-        return grid != 0, lambda x, y: grid[grid != 0][:, None]
-    support = np.asarray(grid.any(axis=(0, 1)))
-    taps = grid[:, :, support]
-
-    def weights(x: Array, y: Array) -> Array:
-        rows, columns = _neighbours(y, size[0], len(grid)), _neighbours(x, size[1], grid.shape[1])
-        return np.sum([taps[a, b].T * (s * t) for a, s in rows for b, t in columns], axis=0)
-
-    return support, weights
+    return grid if grid.ndim == 4 else grid[None, None]
 
 
 def _neighbours(pixels: Array, length: int, nodes: int) -> list[tuple[Array, Array]]:
@@ -165,18 +207,8 @@ def _neighbours(pixels: Array, length: int, nodes: int) -> list[tuple[Array, Arr
     return [(before, 1 - (place - before)), (np.minimum(before + 1, nodes - 1), place - before)]
 
 
-def _from_function(psf: Callable[..., Any]) -> tuple[Array, Callable[[Array, Array], Array]]:
+def _function_shape(psf: Callable[..., Any]) -> tuple[int, ...]:
     shape = as_array(psf(0, 0), "psf(0, 0)").shape
     if len(shape) != 2 or 0 in shape:
         raise InputError(f"psf(x, y) must return a two-dimensional array, not one of shape {shape}")
-
-    def at(x: int, y: int) -> Array:
-        values = as_array(psf(x, y), f"psf({x}, {y})")
-        if values.shape != shape:
-            raise InputError(f"psf({x}, {y}) has shape {values.shape}, but psf(0, 0) has {shape}")
-        return values.flatten()
-
-    def weights(x: Array, y: Array) -> Array:
-        return np.array([at(int(a), int(b)) for a, b in zip(x, y, strict=True)]).T
-
-    return np.ones(shape, bool), weights
+    return shape

@@ -3,7 +3,8 @@
 import io
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,20 @@ import numpy as np
 
 from sparsebook.core.checks import as_integer
 from sparsebook.core.csc import Array
-from sparsebook.core.errors import InputError, MissingExtraError
+from sparsebook.core.errors import AccuracyWarning, InputError, MissingExtraError
 from sparsebook.core.extras import require
 from sparsebook.core.files import as_path, replacing
 from sparsebook.core.machine import available_memory
+from sparsebook.data.formats.foreign import refuse_foreign
 from sparsebook.imaging.levels import as_image, colour_count, to_type, usual_range
+from sparsebook.imaging.profiles import Colours, read_colours
 
 FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF"}
+_SIGNATURES = {
+    "PNG": (b"\x89PNG",),
+    "JPEG": (b"\xff\xd8",),
+    "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+}
 _ORIENTATION = 274
 _PNG_DEPTH = 24  # the byte that holds the bits of a sample
 _JPEG_SIDE = 65_500
@@ -58,24 +66,20 @@ def read_image(path: str | os.PathLike[str], *, max_pixels: int = 200_000_000) -
         if 3 * size > available_memory():
             raise InputError(f"its {width} x {height} pixels need more memory than is available")
 
-    try:
-        with path.open("rb") as stream:
-            image, orientation = _decode(stream, check_size)
-    except MissingExtraError:
-        raise
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # the decoders raise many kinds of error on a damaged file
-        cause = getattr(error, "strerror", None) or f"the file is truncated or damaged ({error})"
-        raise InputError(f"{path}: {cause}") from None
+    kind = format_of(path)
+    with _reading(path), path.open("rb") as stream:
+        image, orientation = _decode(stream, kind, check_size)
     return np.array(_upright(image, orientation), image.dtype.newbyteorder("="), order="C")
 
 
-def write_image(path: str | os.PathLike[str], image: Any) -> None:
+def write_image(
+    path: str | os.PathLike[str], image: Any, *, like: str | os.PathLike[str] | None = None
+) -> None:
     """Write an image in the format of the path's extension; a failure leaves an old file whole.
 
     TIFF keeps any type. PNG keeps uint8 and uint16, and takes other types to 16 bits; JPEG takes
     all to 8. Such values are read as 0..1, 0..255 or 0..65535, whichever fits first.
+    ``like`` names an image file whose colour profile the new one gets.
 
     Examples
     --------
@@ -89,15 +93,33 @@ def write_image(path: str | os.PathLike[str], image: Any) -> None:
     pixels = as_image(image, "image")
     kind = check_writable(path, pixels)
     pixels = pixels[:, :, 0] if pixels.shape[2:] == (1,) else pixels
+    colours = Colours()
+    if like is not None:
+        model, model_kind = as_path(like), format_of(as_path(like))
+        with _reading(model):
+            colours = read_colours(model, model_kind, colour_count(pixels))
     with replacing(path) as scratch:
         if kind == "TIFF":
-            _write_tiff(scratch, _quantised(pixels, np.uint8) if pixels.dtype == bool else pixels)
+            pixels = _quantised(pixels, np.uint8) if pixels.dtype == bool else pixels
+            _write_tiff(scratch, pixels, colours.profile)
         elif kind == "PNG":
             pixels = _quantised(pixels, np.uint8 if pixels.itemsize == 1 else np.uint16)
-            scratch.write_bytes(require("imagecodecs", "images").png_encode(pixels))
+            scratch.write_bytes(colours.in_png(require("imagecodecs", "images").png_encode(pixels)))
         else:
             picture = require("PIL.Image", "images").fromarray(_quantised(pixels, np.uint8))
-            picture.save(scratch, "JPEG", quality=95, subsampling=0)
+            picture.save(scratch, "JPEG", quality=95, subsampling=0, icc_profile=colours.profile)
+
+
+def format_of(path: Path) -> str:
+    """The format of an image file, from its first bytes."""
+    with _reading(path), path.open("rb") as stream:
+        head = stream.read(4096)
+    for kind, signatures in _SIGNATURES.items():
+        if head.startswith(signatures):
+            return kind
+    refuse_foreign(head, str(path))
+    cause = "this is not a PNG, JPEG or TIFF file" if head else "the file is empty"
+    raise InputError(f"{path}: {cause}")
 
 
 def check_writable(path: str | os.PathLike[str], image: Array) -> str:
@@ -116,18 +138,30 @@ def _has_alpha(image: Array) -> bool:
     return image.shape[2:] in ((2,), (4,))
 
 
-def _decode(stream: io.BufferedReader, check_size: _SizeCheck) -> tuple[Array, Any]:
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Whatever goes wrong becomes an error that names the file."""
+    try:
+        yield
+    except (MissingExtraError, AccuracyWarning):
+        raise
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # the decoders raise many kinds of error on a damaged file
+        cause = getattr(error, "strerror", None) or f"the file is truncated or damaged ({error})"
+        raise InputError(f"{path}: {cause}") from None
+
+
+def _decode(stream: io.BufferedReader, kind: str, check_size: _SizeCheck) -> tuple[Array, Any]:
     """The pixels as stored, and the orientation tag."""
+    if kind == "TIFF":
+        return _decode_tiff(stream, check_size)
     head = stream.read(_PNG_DEPTH + 1)
     stream.seek(0)
-    if head.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        return _decode_tiff(stream, check_size)
-    if head.startswith(b"\x89PNG"):
+    if kind == "PNG":
         picture = require("PIL.PngImagePlugin", "images").PngImageFile(stream)
-    elif head.startswith(b"\xff\xd8"):
-        picture = require("PIL.JpegImagePlugin", "images").JpegImageFile(stream)
     else:
-        raise InputError("this is not a PNG, JPEG or TIFF file" if head else "the file is empty")
+        picture = require("PIL.JpegImagePlugin", "images").JpegImageFile(stream)
     check_size(picture.height, picture.width, 8 * picture.height * picture.width)
     picture.load()
     orientation = picture.getexif().get(_ORIENTATION)
@@ -177,7 +211,7 @@ def _tiff_colours(page: Any, pixels: Array) -> Array:
     raise InputError(f"TIFF's colour model {model} with {channels} channels is not supported")
 
 
-def _write_tiff(path: Path, pixels: Array) -> None:
+def _write_tiff(path: Path, pixels: Array, profile: bytes | None) -> None:
     require("tifffile", "images").imwrite(
         path,
         pixels,
@@ -185,6 +219,7 @@ def _write_tiff(path: Path, pixels: Array) -> None:
         planarconfig="contig" if pixels.ndim == 3 else None,
         extrasamples=["unassalpha"] if _has_alpha(pixels) else None,
         compression="zlib",
+        iccprofile=profile,
     )
 
 

@@ -1,4 +1,4 @@
-"""An image's layout, the range of its grey levels, and the noise in them."""
+"""An image's layout, and the range of its grey levels."""
 
 import math
 from typing import Any
@@ -11,7 +11,6 @@ from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
 
 _WHITES = (1.0, 255.0, 65535.0)
-_TILE = 8
 
 
 def as_image(image: Any, name: str) -> Array:
@@ -28,6 +27,11 @@ def as_image(image: Any, name: str) -> Array:
 def colour_count(image: Array) -> int:
     """The number of channels without alpha, which is the last of two or of four."""
     return 3 if image.ndim == 3 and image.shape[2] >= 3 else 1
+
+
+def planes_of(image: Array) -> Array:
+    """A view of the colours, of shape (channels, height, width)."""
+    return np.atleast_3d(image).transpose(2, 0, 1)[: colour_count(image)]
 
 
 def usual_range(
@@ -58,26 +62,3 @@ def to_type(values: Array, dtype: np.dtype) -> Array:
         return values > 0.5
     limits = np.iinfo(dtype)
     return np.rint(values).clip(limits.min, np.nextafter(limits.max + 1.0, 0)).astype(dtype)
-
-
-def estimate_noise(planes: Array) -> float:
-    """The standard deviation of white noise in blurred planes of shape (channels, height, width).
-
-    The product of second differences along x and y leaves the noise, times 6, and little else
-    where the image is smooth. The estimate comes from the smoother tiles. Tiles that are mostly
-    at the darkest or brightest level do not count, since clipping has removed their noise.
-    """
-    if min(planes.shape[1:]) < 3:
-        return 0.0
-    detail = np.diff(np.diff(planes, 2, axis=1), 2, axis=2) / 6
-    is_clipped = ((planes == planes.min()) | (planes == planes.max()))[:, 1:-1, 1:-1]
-    energies = _tile_means(detail**2)[_tile_means(is_clipped) < 0.1]
-    # For pure noise, the lower quartile of the tiles' root mean squares is 0.86 σ.
-    return math.sqrt(np.quantile(energies, 0.25)) / 0.86 if energies.size else 0.0
-
-
-def _tile_means(planes: Array) -> Array:
-    channels, height, width = planes.shape
-    tall, wide = min(_TILE, height), min(_TILE, width)
-    whole = planes[:, : height - height % tall, : width - width % wide]
-    return whole.reshape(channels, height // tall, tall, width // wide, wide).mean(axis=(2, 4))

@@ -1,4 +1,4 @@
-"""Motions for ``blur_matrix``.
+"""Motions for ``blur_operator`` and ``blur_matrix``.
 
 A motion is a function ρ(r, t): the point of the scene that position r of the film sees at time t.
 ``r`` has shape (2, n) and holds x (to the right) and y (downwards) in pixels from the centre of
@@ -79,6 +79,15 @@ def as_motion(motion: Any) -> Motion:
             f"not {motion!r}"
         )
     return motion
+
+
+def is_affine(motion: Motion) -> bool:
+    """Whether the motion is made of this module's alone, and so is affine in r."""
+    if not isinstance(motion, partial):
+        return False
+    if motion.func is _compose:
+        return all(map(is_affine, motion.args[0]))
+    return motion.func in (_translate, _scale, _rotate)
 
 
 def positions(motion: Motion, r: Array, t: float) -> Array:

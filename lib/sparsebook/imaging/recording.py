@@ -4,80 +4,134 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from sparsebook.core.checks import as_array, as_matrix
-from sparsebook.core.csc import Array, Csc, MatrixLike
+from sparsebook.core.checks import as_array
+from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.feasibility.kernels import multiply
 from sparsebook.feasibility.problem import TOL
-from sparsebook.imaging.levels import as_image, colour_count, estimate_noise, to_type, usual_range
+from sparsebook.imaging.levels import planes_of, to_type, usual_range
+from sparsebook.imaging.noise import estimate_noise
+from sparsebook.imaging.products import Products
+from sparsebook.imaging.tones import Curve
+
+_PLATEAU = 5  # values exactly at a guessed white, which show that the image was clipped there
+_BLOWN = 1.25  # of white
 
 
 class Recording:
-    """g ≈ H x, for planes g and x of shape (channels, height, width).
+    """light(levels) ≈ H x / gain, for planes of shape (channels, height, width).
 
-    g and its noise ``sigma`` count ``unit``s of the image's levels. ``rows`` is H by rows, scaled
-    to a largest row sum of 1, so x and its ``bounds`` count ``x_unit``s. ``step`` is the distance
-    between two levels of g: 0 for an image of floats.
+    The noise ``sigma``, the distance ``step`` between two levels (0 for floats) and residuals count
+    ``unit``s of the image's levels. ``range`` is that of the result, and ``bounds`` that of x.
+    ``is_used`` marks the pixels whose residuals count.
     """
 
-    def __init__(self, blurred: Any, H: MatrixLike, noise: float | None, value_range: Any) -> None:
-        self.source = image = as_image(blurred, "blurred")
-        rows = _as_blur(H, *image.shape[:2])
-        self.is_used = rows.ptr[1:] > rows.ptr[:-1]
-        gain = float(np.add.reduceat(np.abs(rows.val), rows.ptr[:-1][self.is_used]).max())
-        planes = np.atleast_3d(image).transpose(2, 0, 1)[: colour_count(image)]
-        planes = np.array(planes, float, order="C")
-        self.unit = float(np.abs(planes).max()) or 1.0
-        self.x_unit = self.unit / gain
-        self.step = 0.0 if image.dtype.kind == "f" else 1 / self.unit
-        self.rows, self.g = rows.with_values(rows.val / gain), planes / self.unit
-        self.sigma = estimate_noise(self.g) if noise is None else noise / self.unit
-        if value_range is None:
-            self.range = usual_range(planes, image.dtype, gain, self.sigma * self.unit)
-        else:
-            self.range = _as_range(value_range)
-        self.bounds = self.range[0] / self.x_unit, self.range[1] / self.x_unit
+    def __init__(
+        self, image: Array, H: Products, noise: float | None, value_range: Any, curve: Curve | None
+    ) -> None:
+        self.source, self.planes, self.H, self.curve = image, planes_of(image), H, curve
+        self.is_used = H.has_row
+        sigma = estimate_noise(self.planes) if noise is None else noise
+        self.is_stated = value_range is not None
+        self.range = (
+            _as_range(value_range)
+            if self.is_stated
+            else usual_range(self.planes, image.dtype, H.gain, sigma)
+        )
+        least, most = float(self.planes.min()), float(self.planes.max())
+        self.unit = (max(-least, most) or 1.0) if curve is None else self.range[1] - self.range[0]
+        if math.isinf(self.unit):
+            raise InputError("gamma needs to know black and white; pass a finite value_range")
+        self.sigma, self.step = sigma / self.unit, (image.dtype.kind != "f") / self.unit
+        self.is_guessed = not (
+            self.is_stated
+            or curve is not None
+            or (image.dtype.kind != "f" and image.itemsize <= 2)
+            or np.count_nonzero(self.planes == self.range[1]) >= _PLATEAU
+        )
+        white = self.range[1]
+        self.is_clipped = not self.is_guessed and self._nearly_white() <= most <= white + 6 * sigma
 
     @property
     def rounding(self) -> float:
-        """The standard deviation of the error of rounding g to its levels."""
+        """The standard deviation of the error of rounding the image to its levels."""
         return self.step / math.sqrt(12)
 
+    @property
+    def bounds(self) -> tuple[float, float]:
+        low, high = self.light(np.array(self.range)) * self.H.gain
+        return float(low), float(high)
+
+    def light(self, levels: Array) -> Array:
+        """The light that these levels stand for, in double precision."""
+        if self.curve is None:
+            return np.divide(levels, self.unit, dtype=float)
+        return self.curve.decode(np.subtract(levels, self.range[0], dtype=float) / self.unit)
+
+    def clipped(self) -> Array:
+        """The values that only say "at least this bright".
+
+        Compression smears a clipped area, so bright values right beside one count too.
+        """
+        if not self.is_clipped:
+            return np.zeros(self.planes.shape, bool)
+        beside = ndimage.maximum_filter((self.planes >= self._nearly_white()).any(axis=0), 5)
+        return beside & (self.planes >= self._below_white(0.1))
+
+    def allow_highlights(self, x: Array) -> None:
+        """Take account of light above white in the restored x.
+
+        A white that was only guessed is given up, unless cutting x to it hardly changes its blur.
+        Where the camera clipped, no image in range explains what was recorded of a lamp, so those
+        residuals cease to count.
+        """
+        white, peak = self.bounds[1], float(x.max())
+        if self.is_guessed and peak > white:
+            excess = (self.H.times(np.maximum(plane - white, 0))[self.is_used] for plane in x)
+            allowed = self.H.gain * max(4 * self.sigma, 0.02)
+            if peak > 1.5 * white or any(lost.max() > allowed for lost in excess):
+                self.range = self.range[0], math.inf
+        elif self.is_clipped and peak > _BLOWN * white:
+            blown = (x > _BLOWN * white).any(axis=0)
+            self.is_used = self.is_used & (np.abs(self.H.times(blown)) < 1e-9 * self.H.gain)
+
     def levels(self, x: Array) -> Array:
-        """x in the range and type of the result."""
-        return to_type((x * self.x_unit).clip(*self.range), self.source.dtype)
+        """A plane of x in the range and type of the result."""
+        levels = self._levels(np.divide(x, self.H.gain, dtype=float))
+        return to_type(levels.clip(*self.range), self.source.dtype)
 
     def image(self, x: Array) -> Array:
         """The blurred image with x in the place of its colours."""
         image = self.source.copy()
-        np.atleast_3d(image)[:, :, : len(x)] = self.levels(x).transpose(1, 2, 0)
+        for plane, light in zip(planes_of(image), x, strict=True):
+            plane[:] = self.levels(light)
         return image
 
-    def residual(self, x: Array) -> float:
-        """max |H x - g|, for x as it will be returned."""
-        y, worst = np.empty(len(self.is_used)), 0.0
-        for plane, g in zip(self.levels(x).astype(float) / self.x_unit, self.g, strict=True):
-            multiply(self.rows.ptr, self.rows.idx, self.rows.val, plane.ravel(), y)
-            worst = max(worst, np.abs(y - g.ravel())[self.is_used].max())
-        return float(worst)
+    def residual(self, image: Array) -> float:
+        """The largest difference between the blur of an image and the recorded one."""
+        worst = 0.0
+        for plane, recorded in zip(planes_of(image), self.planes, strict=True):
+            errors = np.abs(self._levels(self.H.times(self.light(plane))) - recorded)
+            worst = max(worst, errors.max(where=self.is_used, initial=0.0))
+        return float(worst) / self.unit
 
-    def fits(self, x: Array, epsilon: float) -> bool:
+    def fits(self, residual: float, epsilon: float) -> bool:
         """Whether the residual is within ε, as far as the stopping test and the type can tell."""
         precision = 0.0 if self.step else float(np.finfo(self.source.dtype).eps)
-        return self.residual(x) <= epsilon + 2 * TOL + precision
+        return residual <= epsilon + 2 * TOL + precision
 
+    def _levels(self, light: Array) -> Array:
+        if self.curve is None:
+            return light * self.unit
+        return self.curve.encode(light) * self.unit + self.range[0]
 
-def _as_blur(H: MatrixLike, height: int, width: int) -> Csc:
-    rows = as_matrix(H, name="H", square=True, real=True, transposed=True)
-    if rows.shape[0] != height * width:
-        raise InputError(
-            f"H has order {rows.shape[0]}, but the image has {height} x {width} = "
-            f"{height * width} pixels"
-        )
-    if rows.nnz == 0:
-        raise InputError("H has no entries, so the blurred image says nothing")
-    return rows
+    def _below_white(self, share: float) -> float:
+        low, white = self.range
+        return white - share * (white - low if math.isfinite(white - low) else self.unit)
+
+    def _nearly_white(self) -> float:
+        return self._below_white(0.01)
 
 
 def _as_range(value_range: Any) -> tuple[float, float]:

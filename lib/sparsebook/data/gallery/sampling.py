@@ -13,9 +13,12 @@ from sparsebook.core.jit import inner, kernel
 from sparsebook.data.limits import require_memory
 
 BOUNDARIES = ("edge", "reflect", "wrap", "zero", "unknown")
+SAMPLINGS = ("nearest", "bilinear")
+ROUNDING = 1e-10  # a sample that strays outside by less of a pixel is still inside
 _EDGE, _REFLECT, _WRAP, _ZERO, _UNKNOWN = range(5)
 _SAMPLES_AT_ONCE = 1 << 18
-_BYTES_AN_ENTRY = 24  # an index and a value, in a strip and again in the whole
+_BYTES_AN_ENTRY = 26  # an index and a value, in a strip and again in the whole; and malloc's gaps
+_BYTES_A_ROW = 24
 _FAR = 1e15  # positions are held within this, where floor() still fits an integer
 
 Sampler = Callable[[Array, Array], tuple[Array, Array, Any]]
@@ -36,11 +39,34 @@ def sampling_matrix(
     shape: tuple[int, int], sampler: Sampler, samples: int, sampling: str, boundary: str
 ) -> sp.csr_array:
     """H with (H f)(x, y) = Σ weight · f(u, v), for pixels in row-major order, counted from 0."""
+    n = shape[0] * shape[1]
+    _require_room(shape, n)
+    strip = _strip_maker(shape, sampler, sampling, boundary)
+    size = max(1, _SAMPLES_AT_ONCE // max(samples, 1))
+    if n > size:
+        _require_room(shape, estimate_entries(shape, sampler, samples, sampling, boundary))
+    strips = [strip(np.arange(start, min(start + size, n))) for start in range(0, n, size)]
+    return sp.vstack(strips, format="csr")
+
+
+def estimate_entries(
+    shape: tuple[int, int], sampler: Sampler, samples: int, sampling: str, boundary: str
+) -> int:
+    """The entries of ``sampling_matrix``, from some rows that are scattered over the image."""
+    n = shape[0] * shape[1]
+    count = min(n, 997, max(1, _SAMPLES_AT_ONCE // max(samples, 1)))
+    scattered = np.random.default_rng(0).choice(n, count, replace=False)
+    return int(_strip_maker(shape, sampler, sampling, boundary)(scattered).nnz) * n // count
+
+
+def _strip_maker(
+    shape: tuple[int, int], sampler: Sampler, sampling: str, boundary: str
+) -> Callable[[Array], sp.csr_array]:
+    """A function from the numbers of some pixels to their rows."""
     height, width = shape
-    bilinear = as_choice(sampling, ("nearest", "bilinear"), "sampling") == "bilinear"
+    bilinear = as_choice(sampling, SAMPLINGS, "sampling") == "bilinear"
     rule = BOUNDARIES.index(as_choice(boundary, BOUNDARIES, "boundary"))
     n = height * width
-    _require_room(shape, n)
     slot = np.zeros(n, np.int32)
 
     def strip(pixels: Array) -> sp.csr_array:
@@ -54,17 +80,13 @@ def sampling_matrix(
         rows.sort_indices()
         return rows
 
-    size = max(1, _SAMPLES_AT_ONCE // max(samples, 1))
-    if n > size:
-        scattered = np.linspace(0, n - 1, min(size, 997)).astype(np.int64)
-        _require_room(shape, strip(scattered).nnz * n // len(scattered))
-    strips = [strip(np.arange(start, min(start + size, n))) for start in range(0, n, size)]
-    return sp.vstack(strips, format="csr")
+    return strip
 
 
 def _require_room(shape: tuple[int, int], entries: int) -> None:
-    what = f"this blur of {shape[0]} x {shape[1]} pixels"
-    require_memory(entries * _BYTES_AN_ENTRY, what, "crop or shrink the image")
+    what = f"the matrix of this blur of {shape[0]} x {shape[1]} pixels"
+    remedy = "use blur_operator, or crop or shrink the image"
+    require_memory(entries * _BYTES_AN_ENTRY + shape[0] * shape[1] * _BYTES_A_ROW, what, remedy)
 
 
 @inner
@@ -107,7 +129,7 @@ def _deposit(
                 share = weight[s, i] * (fx if dx else 1 - fx) * (fy if dy else 1 - fy)
                 column, row = _inside(left + dx, width, rule), _inside(top + dy, height, rule)
                 if share == 0 or column < 0 or row < 0:
-                    has_left |= share != 0
+                    has_left |= abs(share) > ROUNDING * abs(weight[s, i])
                     continue
                 j = row * width + column
                 if ptr[i] <= slot[j] < end and idx[slot[j]] == j:
