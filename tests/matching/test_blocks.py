@@ -56,3 +56,14 @@ def test_a_long_chain_needs_no_recursion():
     chain = sp.eye_array(n) + sp.eye_array(n, k=-1)
     assert sb.dulmage_mendelsohn(chain).blocks == n
     assert sb.dulmage_mendelsohn(chain + sp.eye_array(n, k=n - 1)).blocks == 1
+
+
+@pytest.mark.parametrize("objective", ["product", "sum"])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_permuted_triangle_gets_its_only_matching_with_a_proof(seed, objective):
+    rng, n = np.random.default_rng(seed), 20
+    T = np.tril(rng.uniform(1, 9, (n, n)) * (rng.random((n, n)) < 0.3), -1) + np.eye(n)
+    A = T[rng.permutation(n)][:, rng.permutation(n)]
+    matching = sb.match(A, objective)
+    assert (A[matching.permutation].diagonal() == 1).all()
+    assert matching.verify(A)

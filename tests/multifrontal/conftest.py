@@ -4,12 +4,20 @@ from sparsebook.core import budget, pages
 from sparsebook.core.jit import COMPILED
 from sparsebook.multifrontal import engine, schedule, storage, triangle
 from sparsebook.multifrontal.dense import blocks, cholesky, team
+from sparsebook.solvers import plans
 
 
 @pytest.fixture(autouse=True)
 def many_cores(monkeypatch):
     """Let a test have more threads than this machine has cores."""
     monkeypatch.setattr(schedule, "core_count", lambda: 64)
+
+
+@pytest.fixture(autouse=True)
+def nothing_is_thin(monkeypatch):
+    """Keep small matrices from the simplicial engine."""
+    monkeypatch.setattr(plans, "_FOR_AN_ENTRY", 0.0)
+    monkeypatch.setattr(plans, "_TO_START", 0.0)
 
 
 @pytest.fixture

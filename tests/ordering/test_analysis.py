@@ -76,11 +76,11 @@ def test_relaxing_removes_most_nodes_for_little_work():
     assert exact.flops < relaxed.padded_flops < 1.2 * exact.flops
 
 
-def test_stored_zeros_are_not_edges():
+def test_stored_zeros_declare_entries():
     A = grid(4, 4)
     stored = sp.csc_array(np.ones((16, 16)))
     stored.data[:] = A.toarray().ravel()
-    assert (analyse(stored).rows == analyse(A).rows).all()
+    assert analyse(stored).factor_entries == 16 * 17 // 2 > analyse(A).factor_entries
 
 
 def test_pickles_and_summarises_itself():

@@ -178,13 +178,16 @@ def test_vertex_cover_is_smallest():
 
 
 def test_auto_takes_the_fewest_flops_of_what_it_tries(monkeypatch):
+    pytest.importorskip("pymetis")
     A = grid(6, 6, 6)
     assert sb.analyse(A).ordering == "amf"
     monkeypatch.setattr(methods, "_REPAYS_DISSECTION", 1)
     monkeypatch.setattr(methods, "_REPAYS_METIS", 1)
-    an = sb.analyse(A)
+    assert "metis" not in sb.analyse(A).reason  # a level set cuts a cube best
+    B = sb.gallery.random_matrix(250, seed=0)
+    an = sb.analyse(B)
     assert all(name in an.reason for name in ("amf", "dissection", "metis"))
-    assert an.flops == min(sb.analyse(A, name).flops for name in ("amf", "dissection", "metis"))
+    assert an.flops == min(sb.analyse(B, name).flops for name in ("amf", "dissection", "metis"))
 
 
 @pytest.mark.compiled

@@ -56,13 +56,13 @@ def test_lu_and_its_refactoring(seed, dtype):
 
     row, col = rng.uniform(0.5, 2, (2, n))
     again, changed = Refactoring(blocks, row, col), A * rng.uniform(0.9, 1.1, (n, n))
-    done = again.run(as_matrix(changed), unlimited(), {}).elimination()
+    done = again.run(as_matrix(changed), unlimited())[0].elimination()
     check_lu(done, row[:, None] * changed * col, rng)
     for p in range(0, pattern.sum(), 5):
         broken = as_matrix(A)
         broken.val[p] = np.inf if p % 2 else np.nan
         with np.errstate(all="ignore"):
-            assert again.run(broken, unlimited(), {}) is None
+            assert again.run(broken, unlimited())[0] is None
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_lu_and_its_refactoring(seed, dtype):
 def test_refactoring_judges_growth_row_by_row(new, is_stable):
     form, ones = (np.arange(2), np.arange(2), np.array([0, 2])), np.ones(2)
     blocks = eliminate_columns(as_matrix([[2, 1], [1, 2]]), *form, {}, 0.1, (1, 1), unlimited())
-    again = Refactoring(blocks, ones, ones).run(as_matrix(new), unlimited(), {})
+    again = Refactoring(blocks, ones, ones).run(as_matrix(new), unlimited())[0]
     assert (again is not None) == is_stable
 
 

@@ -15,6 +15,8 @@ from solvers.problems import (
 import sparsebook as sb
 from sparsebook.core.jit import COMPILED
 
+pytestmark = pytest.mark.usefixtures("either_engine")
+
 ORDERS = [*range(1, 40), 60, 90, 150] if COMPILED else [1, 2, 3, 7, 30]
 
 

@@ -11,6 +11,8 @@ from solvers.problems import MAKERS, definite, indefinite, inertia
 
 import sparsebook as sb
 
+pytestmark = pytest.mark.usefixtures("either_engine")
+
 FACTORIZATIONS = [sb.cholesky, sb.ldlt, sb.lu, sb.factorize]
 
 

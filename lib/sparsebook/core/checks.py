@@ -13,6 +13,7 @@ from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
 from sparsebook.core.jit import kernel
 from sparsebook.core.machine import core_count
+from sparsebook.core.patterns import without_zeros
 
 MAX_ORDER = 2**31 - 1
 T = TypeVar("T")
@@ -84,6 +85,8 @@ def as_permutation(values: Any, n: int, name: str) -> Array:
 
 def as_choice(value: Any, choices: Collection[T], name: str) -> T:
     """One of ``choices``; the error suggests the nearest."""
+    if type(value) is str and value in choices:
+        return value  # type: ignore[return-value]
     value = value.item() if isinstance(value, np.generic) else value
     for choice in choices:
         if isinstance(value, type(choice)) and value == choice:
@@ -103,6 +106,8 @@ def as_integer(value: Any, name: str, low: int = 0, high: float = math.inf) -> i
 
 def as_number(value: Any, name: str, low: float = -math.inf, high: float = math.inf) -> float:
     """A real number in the closed interval from ``low`` to ``high``; never NaN."""
+    if type(value) is float and low <= value <= high:  # the abstract class is slow to ask
+        return value
     if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must be a number in [{low:g}, {high:g}], not {value!r}")
     return float(value)
@@ -178,9 +183,7 @@ def _compress(A: Any, name: str, keep_zeros: bool) -> tuple[Csc, bool]:
             f"{name}[{f'{j}, {i}' if is_transposed else f'{i}, {j}'}] is {matrix.val[p]}"
         )
     if zeros and not keep_zeros:
-        copy = matrix.to_scipy().copy()
-        copy.eliminate_zeros()
-        matrix = _unpack(copy, matrix.shape, name)
+        matrix = without_zeros(matrix)
     return matrix, is_transposed
 
 

@@ -78,8 +78,16 @@ def not_definite(index: int) -> NotPositiveDefiniteError:
     )
 
 
-def no_pivot(column: int) -> SingularMatrixError:
-    """The error for an LU column that has nothing left, in the user's numbering."""
-    return SingularMatrixError(
+class NoPivotError(SingularMatrixError):
+    """LU found nothing left in the column ``index``."""
+
+    index = -1
+
+
+def no_pivot(column: int) -> NoPivotError:
+    """That error, in the user's numbering."""
+    error = NoPivotError(
         f"A is singular, or its elimination overflows: column {column} has no pivot"
     )
+    error.index = column
+    return error

@@ -39,6 +39,8 @@ def guided_hungarian(C: Csc) -> Solution | None:
     solution = Solution(pairs.row_of_col, u, v)
     if not maximum_matching(_tight_edges(C, u, v), pairs):
         return solution
+    if only := _triangular(C, u):
+        return only
     start, paths = u.copy(), Paths(C, pairs, u, v)
     roots = pairs.free_columns()
     while (left := paths.augment(roots, max(2 * C.nnz, _SET_UP))) is not None:
@@ -66,6 +68,14 @@ def dominant_diagonal(A: Csc) -> Solution | None:
         return None
     dual = log_costs(root)
     return Solution(np.arange(len(dual)), dual, dual.copy())
+
+
+def _triangular(C: Csc, start: Array) -> Solution | None:
+    """The only perfect matching of a permuted triangular matrix, with the largest u ≤ start."""
+    m, n = C.shape
+    found = Solution(np.empty(n, np.int32), start.copy(), np.empty(n))
+    work = np.zeros((m, 2), np.int32), np.empty(m, np.int32)
+    return found if m == n and _peel(C.ptr, C.idx, C.val, *found, *work) else None
 
 
 def _starting_duals(C: Csc) -> tuple[Array, Array]:
@@ -158,4 +168,45 @@ def _is_dominant(ptr: Array, idx: Array, val: Array, root: Array) -> bool:
         for p in range(ptr[j], ptr[j + 1]):
             if abs(val[p]) > limit * root[idx[p]]:
                 return False
+    return True
+
+
+@kernel(allocates=False)
+def _peel(
+    ptr: Array,
+    idx: Array,
+    cost: Array,
+    row_of_col: Array,
+    u: Array,
+    v: Array,
+    left: Array,
+    queue: Array,
+) -> bool:
+    """Match each row that has one column left. ``left`` holds the count and XOR of those."""
+    n, tail = len(v), 0
+    for j in range(n):
+        for p in range(ptr[j], ptr[j + 1]):
+            left[idx[p], 0] += 1
+            left[idx[p], 1] ^= j
+    for i in range(n):
+        if left[i, 0] == 1:
+            queue[tail] = i
+            tail += 1
+    for head in range(n):
+        if head == tail or left[queue[head], 0] == 0:
+            return False
+        i = queue[head]
+        j = left[i, 1]
+        p = ptr[j]
+        while idx[p] != i:
+            p += 1
+        row_of_col[j], v[j] = i, cost[p] - u[i]
+        for p in range(ptr[j], ptr[j + 1]):
+            k = idx[p]
+            left[k, 0] -= 1
+            left[k, 1] ^= j
+            u[k] = min(u[k], cost[p] - v[j])
+            if left[k, 0] == 1:
+                queue[tail] = k
+                tail += 1
     return True

@@ -27,6 +27,11 @@ class Graph:
 
 def adjacency(A: Csc) -> Graph:
     """The graph with an edge {i, j} for each entry of ``A`` off the diagonal."""
+    return adjacency_and_symmetry(A)[0]
+
+
+def adjacency_and_symmetry(A: Csc) -> tuple[Graph, float]:
+    """That graph, and the share of those entries whose mirror images are entries too."""
     n = A.shape[0]
     ptr, idx = np.zeros(n + 1, np.int64), np.empty(A.nnz, np.int32)
     is_lone, missing = np.zeros(A.nnz, bool), np.zeros(n, np.int32)
@@ -34,7 +39,8 @@ def adjacency(A: Csc) -> Graph:
         new_ptr, new_idx = np.zeros(n + 1, np.int64), np.empty(ptr[n] + count, np.int32)
         _add_mirrors(ptr, idx, is_lone, missing, new_ptr, new_idx)
         ptr, idx = new_ptr, new_idx
-    return Graph(ptr, idx[: ptr[n]], np.ones(n, np.int32))
+    edges = ptr.item(n)
+    return Graph(ptr, idx[:edges], np.ones(n, np.int32)), 1 - count / max(edges - count, 1)
 
 
 def compress(graph: Graph) -> tuple[Graph, Array | None]:

@@ -1,6 +1,6 @@
 """The orderings by name, and the choice among them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,12 +8,20 @@ import numpy as np
 from sparsebook.core.checks import as_choice, as_matrix, as_permutation
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
-from sparsebook.ordering.graph import Graph, adjacency, compress, expand, is_full_envelope, quotient
+from sparsebook.core.patterns import without_zeros
+from sparsebook.ordering.graph import (
+    Graph,
+    adjacency_and_symmetry,
+    compress,
+    expand,
+    is_full_envelope,
+    quotient,
+)
 from sparsebook.ordering.metis import has_metis, metis
 from sparsebook.ordering.minimum_degree import minimum_degree
-from sparsebook.ordering.multilevel import quick_dissection
+from sparsebook.ordering.multilevel import contested_dissection, quick_dissection
 from sparsebook.ordering.pairs import pivot_pairs
-from sparsebook.ordering.tree import EliminationTree, elimination_tree
+from sparsebook.ordering.tree import EliminationTree, elimination_tree, subtree
 
 METHODS = ("auto", "amd", "amf", "dissection", "metis", "spectral", "matching", "natural")
 # Dissection takes time in proportion to edges + 12 vertices. These many flops for each such unit
@@ -25,7 +33,8 @@ _REPAYS_DISSECTION, _REPAYS_METIS = 5_000, 100_000
 class Ordering:
     """An elimination tree of ``graph``, whose vertex ``group[i]`` holds unknown ``i``.
 
-    ``group`` is ``None`` if the vertices are the unknowns themselves.
+    ``group`` is ``None`` if the vertices are the unknowns themselves. ``symmetry`` is the share of
+    the matrix's entries off the diagonal whose mirror images are entries too.
     """
 
     graph: Graph
@@ -33,10 +42,27 @@ class Ordering:
     tree: EliminationTree
     method: str
     reason: str
+    symmetry: float = 1.0
 
     @property
     def permutation(self) -> Array:
         return expand(self.tree.vertices, self.group)
+
+    def component(self, root: int) -> tuple[int, "Ordering"]:
+        """The first unknown of the tree under step ``root``, and that tree alone.
+
+        Its unknowns must be consecutive, and so must its vertices.
+        """
+        tree, graph, group = subtree(self.tree, root), self.graph, self.group
+        first = low = int(tree.vertices.min())
+        high, count = low + len(tree.vertices), int(tree.weight.sum())
+        if group is not None:
+            first = int(graph.weight[:low].sum())
+            group = group[first : first + count] - low
+        ptr = graph.ptr[low : high + 1]
+        graph = Graph(ptr - ptr[0], graph.idx[ptr[0] : ptr[-1]] - low, graph.weight[low:high])
+        tree = replace(tree, vertices=tree.vertices - low)
+        return first, Ordering(graph, group, tree, self.method, self.reason)
 
 
 def order(A: MatrixLike, method: Any = "auto", *, matching: Any = None) -> Array:
@@ -78,32 +104,37 @@ def order(A: MatrixLike, method: Any = "auto", *, matching: Any = None) -> Array
     return find_ordering(as_matrix(A, square=True), method, matching, "method").permutation
 
 
+def check_method(method: Any, name: str) -> str:
+    """One of the ``METHODS``."""
+    return as_choice(method, METHODS, name)
+
+
 def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
     """Order ``A`` as ``order`` does; ``name`` is what the caller calls ``method``."""
     given = None
     if method is None or isinstance(method, str):
-        method = as_choice(method, METHODS, name)
+        method = check_method(method, name)
     else:
         given, method = as_permutation(method, A.shape[0], name), "given"
     if matching is not None and method != "matching":
         raise InputError(f"matching is used only with {name}='matching'")
-    graph, reason = adjacency(A), "as asked"
+    (graph, symmetry), reason = adjacency_and_symmetry(A), "as asked"
     group: Array | None
     if method == "auto" and is_full_envelope(graph.ptr, graph.idx):
         method, reason = "natural", "the matrix is a full band, which has no fill"
     if method in ("given", "natural"):
         vertices = np.arange(graph.n) if given is None else given
-        return Ordering(graph, None, elimination_tree(graph, vertices), method, reason)
+        return Ordering(graph, None, elimination_tree(graph, vertices), method, reason, symmetry)
     if method == "matching":
         group, count = pivot_pairs(A, _row_of_col(A, matching))
         graph = quotient(graph, group, count)
         tree, inside, reason = _automatic(graph)
         reason = f"{A.shape[0] - count} pairs, ordered by {inside}: {reason}"
-        return Ordering(graph, group, tree, method, reason)
+        return Ordering(graph, group, tree, method, reason, symmetry)
     graph, group = compress(graph)
     if method == "auto":
-        return Ordering(graph, group, *_automatic(graph))
-    return Ordering(graph, group, _named(graph, method), method, reason)
+        return Ordering(graph, group, *_automatic(graph), symmetry)
+    return Ordering(graph, group, _named(graph, method), method, reason, symmetry)
 
 
 def _named(graph: Graph, method: str) -> EliminationTree:
@@ -126,8 +157,9 @@ def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
     if graph.n < 200 or flops <= _REPAYS_DISSECTION * size:
         return trees["amf"], "amf", "nested dissection would not repay its time"
     pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
-    trees["dissection"] = quick_dissection(graph, pieces)
-    if min(flops, trees["dissection"].flops) > _REPAYS_METIS * size and has_metis():
+    trees["dissection"], suits_coarsening = contested_dissection(graph, pieces)
+    least = min(flops, trees["dissection"].flops)
+    if (suits_coarsening or least == flops) and least > _REPAYS_METIS * size and has_metis():
         trees["metis"] = metis(graph)
     best = min(trees, key=lambda method: trees[method].flops)
     listed = ", ".join(f"{method} {tree.flops:.1e}" for method, tree in trees.items())
@@ -139,7 +171,9 @@ def _row_of_col(A: Csc, matching: Any) -> Array:
     from sparsebook.matching.result import Matching
 
     if not isinstance(matching, Matching):
-        matching = match(A, "product", method="auto" if matching is None else matching)
+        matching = match(
+            without_zeros(A), "product", method="auto" if matching is None else matching
+        )
     rows, n = np.array(matching.row_of_col, np.int64), A.shape[0]
     if len(rows) != n or rows.max(initial=-1) >= n:
         raise InputError(f"matching belongs to another matrix: A is {n} x {n}")

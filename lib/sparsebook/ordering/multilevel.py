@@ -22,6 +22,11 @@ _HOPELESS = 1.6  # refinement seldom gains more than this factor
 
 def quick_dissection(graph: Graph, pieces: int = 64) -> EliminationTree:
     """Dissect until no piece has over 1 / ``pieces`` of the vertices."""
+    return contested_dissection(graph, pieces)[0]
+
+
+def contested_dissection(graph: Graph, pieces: int) -> tuple[EliminationTree, bool]:
+    """The same, and whether the multilevel search won the first separator, which weighs most."""
     winners: list[str] = []
 
     def separate(piece: Graph) -> Array:
@@ -36,7 +41,7 @@ def quick_dissection(graph: Graph, pieces: int = 64) -> EliminationTree:
         winners.append(winner)
         return side
 
-    return dissect(graph, separate, max(graph.n // pieces, _COARSEST))
+    return dissect(graph, separate, max(graph.n // pieces, _COARSEST)), winners[:1] != ["level set"]
 
 
 def _multilevel(graph: Graph) -> tuple[float, Array]:

@@ -1,5 +1,6 @@
 """The elimination tree of an ordered graph, its postorder and the column counts of L."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -44,6 +45,27 @@ def known_tree(graph: Graph, vertices: Array, parent: Array, below: Array) -> El
     vertices, parent, start = postorder(parent, vertices)
     weight, below = (array.take(vertices).astype(np.int64) for array in (graph.weight, below))
     return EliminationTree(vertices, parent, start, weight, below, *_totals(weight, below))
+
+
+def subtree(tree: EliminationTree, root: int) -> EliminationTree:
+    """One tree of a forest, with its steps numbered from zero."""
+    first = tree.start[root]
+    steps = slice(first, root + 1)
+    parent, weight, below = tree.parent[steps] - first, tree.weight[steps], tree.below[steps]
+    parent[-1] = -1
+    parts = tree.vertices[steps], parent, tree.start[steps] - first, weight, below
+    return EliminationTree(*parts, *_totals(weight, below))
+
+
+def heavy_trees(tree: EliminationTree, least: float) -> Iterator[tuple[int, int, float]]:
+    """The root, the entries of L and the flops of each tree that has more than ``least`` flops."""
+    roots = (tree.parent < 0).nonzero()[0]
+    orders = np.add.reduceat(tree.weight, tree.start[roots])
+    for root in roots[orders > least ** (1 / 3)].tolist():
+        steps = slice(tree.start[root], root + 1)
+        entries, flops = _totals(tree.weight[steps], tree.below[steps])
+        if flops > least:
+            yield root, entries, flops
 
 
 def postorder(parent: Array, nodes: Array) -> tuple[Array, Array, Array]:

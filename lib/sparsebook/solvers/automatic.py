@@ -4,12 +4,14 @@ from contextlib import suppress
 from typing import Any
 
 from sparsebook.core.csc import Array, MatrixLike
+from sparsebook.core.elimination import NoPivotError
 from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.solvers.columns import Columns
 from sparsebook.solvers.entries import coupling
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.methods import Cholesky, Ldlt, Lu
 from sparsebook.solvers.options import Options
+from sparsebook.solvers.plans import Plan
 from sparsebook.solvers.refinement import ACCURATE
 from sparsebook.solvers.system import System
 from sparsebook.solvers.verdict import Verdict
@@ -106,7 +108,7 @@ def solve_with_factor(
     columns = Columns(b, system.n, system.is_complex)
     try:
         factor = chosen_factor(system, options)
-    except SingularMatrixError:  # a large entry can swallow a pivot that other pivoting keeps
+    except NoPivotError:  # a large entry can swallow a pivot that other pivoting keeps
         factor = _stricter(options, "lu found no pivot")[0].factor(system)
     verdict = factor._solved(columns, sparse=sparse)
     if not verdict.concern or factor.rank < system.n:
@@ -129,24 +131,28 @@ def _stricter(options: Options, why: str) -> list[Lu]:
     ]
 
 
-def chosen_factor(system: System, options: Options) -> Factor:
-    """The work of ``factorize``."""
+def chosen_factor(system: System, options: Options, plan: Plan | None = None) -> Factor:
+    """The work of ``factorize``. A ``plan`` is that of a symmetric matrix with this pattern."""
     if system.symmetric is None:
         return Lu(options, "A is unsymmetric").factor(system)
     matrix, hermitian = system.symmetric
-    if not hermitian:
-        return Ldlt(options, "A is complex symmetric").factor(system)
     it_is = "A is Hermitian" if system.is_complex else "A is symmetric"
-    if system.survey.least_diagonal <= 0:
-        return Ldlt(options, f"{it_is}, but its diagonal is not positive").factor(system)
-    if coupling(matrix, system.survey.diagonal) > _DEFINITE:
-        return Ldlt(options, f"{it_is}, with an indefinite 2 x 2 block").factor(system)
-    method = Cholesky(options, f"{it_is} positive definite", wary=True)
-    prepared = method.prepare(system)
-    analysis = method.analyse(system, prepared)
-    try:
-        return method.finish(system, prepared, analysis)
-    except NotPositiveDefiniteError as error:
-        why = f"{it_is}, but Cholesky failed at row {error.index}"
-    indefinite = Ldlt(options, why)
-    return indefinite.finish(system, indefinite.prepare(system), analysis)
+    if not hermitian:
+        why = "A is complex symmetric"
+    elif system.survey.least_diagonal <= 0:
+        why = f"{it_is}, but its diagonal is not positive"
+    elif plan is None and coupling(matrix, system.survey.diagonal) > _DEFINITE:
+        why = f"{it_is}, with an indefinite 2 x 2 block"
+    else:
+        method = Cholesky(options, f"{it_is} positive definite", True, chooser=chosen_factor)
+        prepared = method.prepare(system)
+        plan = plan or method.plan(system, prepared)
+        try:
+            return method.finish(system, prepared, plan)
+        except NotPositiveDefiniteError as error:
+            why = f"{it_is}, but Cholesky failed at row {error.index}"
+    indefinite = Ldlt(options, why, chooser=chosen_factor)
+    prepared = indefinite.prepare(system)
+    if plan is None or prepared.needs_pairs or prepared.surplus is not None:
+        plan = indefinite.plan(system, prepared)
+    return indefinite.finish(system, prepared, plan)

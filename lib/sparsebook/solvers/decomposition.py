@@ -8,8 +8,11 @@ import scipy.sparse as sp
 from sparsebook.core.csc import Array
 from sparsebook.core.elimination import Elimination, Triangle
 from sparsebook.core.jit import kernel
+from sparsebook.core.native import short_loops
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.pivots import Pivots
+
+_UNSCALED = np.empty(0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,38 +36,35 @@ class Factors:
         return f"Factors(order {self.L.shape[0]}, {self.L.nnz:,} entries in L)"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Side:
-    """L with the rows' order and scale, or Uᵀ with the columns'. The scale is in that order."""
+    """L with the rows' order and scale, or Uᵀ with the columns'."""
 
     triangle: Triangle
     order: Array
-    scale: Array | None
+    scale: Array  # empty if there is none
 
     def forward(self, b: Array) -> Array:
         """L⁻¹ P R b, for a block of columns."""
-        y = b.take(self.order, axis=0)
-        if self.scale is not None:
-            y *= self.scale[:, None]
+        y = np.empty(b.shape, b.dtype)
+        _permute(b.ravel(), y.ravel(), b.shape[1], self.order, self.scale, False)
         self.triangle.forward(y)
         return y
 
     def backward(self, y: Array) -> Array:
         """R Pᵀ L⁻ᵀ y, for a block of columns that is overwritten."""
         self.triangle.backward(y)
-        if self.scale is not None:
-            y *= self.scale[:, None]
-        return self.unpermuted(y)
+        return self.unpermuted(y, self.scale)
 
-    def unpermuted(self, y: Array) -> Array:
-        """Pᵀ y."""
-        x = np.empty_like(y)
-        x[self.order] = y
+    def unpermuted(self, y: Array, scale: Array = _UNSCALED) -> Array:
+        """Pᵀ y, for a block of columns."""
+        x = np.empty(y.shape, y.dtype)
+        _permute(x.ravel(), y.ravel(), y.shape[1], self.order, scale, True)
         return x
 
     def factors(self) -> Array:
-        """The scale in the matrix's own order."""
-        return np.ones(len(self.order)) if self.scale is None else self.unpermuted(self.scale)
+        """A copy of the scale."""
+        return self.scale.copy() if len(self.scale) else np.ones(len(self.order))
 
 
 class Decomposition:
@@ -84,9 +84,9 @@ class Decomposition:
     ) -> None:
         rows = done.rows if matched_rows is None else matched_rows[done.rows]
         self.done, self.dtype, self.hermitian = done, dtype, hermitian
-        self.lower = self.upper = Side(done.lower, rows, scaling and scaling.row[rows])
+        self.lower = self.upper = Side(done.lower, rows, scaling.row if scaling else _UNSCALED)
         if done.upper is not done.lower:
-            self.upper = Side(done.upper, done.columns, scaling and scaling.col[done.columns])
+            self.upper = Side(done.upper, done.columns, scaling.col if scaling else _UNSCALED)
         self.pivots = Pivots(done.diagonal, done.subdiagonal, hermitian)
         self.nullity = self.pivots.zeros
 
@@ -113,8 +113,7 @@ class Decomposition:
         sizes = np.abs(factors)
         sign, logarithm = (factors / sizes).prod(), float(np.log(sizes).sum())
         for side in (self.lower, self.upper):
-            if side.scale is not None:
-                logarithm -= float(np.log(side.scale).sum())
+            logarithm -= float(np.log(side.scale).sum())
             if self.lower is not self.upper:
                 sign *= _sign(side.order.astype(np.int64))
         return sign, logarithm
@@ -128,6 +127,21 @@ class Decomposition:
         orders = lower.order.copy(), upper.order.copy()
         U = U.conj(copy=False) if self.hermitian else U
         return Factors(L, D, U, *orders, lower.factors(), upper.factors())
+
+
+@kernel(allocates=False)
+def _permute(x: Array, y: Array, r: int, order: Array, scale: Array, is_back: bool) -> None:
+    """y = P R x, or x = R Pᵀ y, for blocks of r columns."""
+    short_loops()
+    for k in range(len(order)):
+        i = order[k]
+        factor = scale[i] if len(scale) else 1.0
+        if is_back:
+            for c in range(r):
+                x[i * r + c] = y[k * r + c] * factor
+        else:
+            for c in range(r):
+                y[k * r + c] = x[i * r + c] * factor
 
 
 @kernel

@@ -1,11 +1,15 @@
 """Single passes over a matrix's entries, made before it is factored."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
+from sparsebook.core.native import short_loops
 
 
 class Survey:
@@ -18,16 +22,38 @@ class Survey:
         self.least_diagonal = float(found)  # of the real parts
 
 
-def magnitude(values: Array) -> float:
-    """The largest absolute value; zero if there is none, and infinite if one is NaN."""
-    return float(_magnitude(values.ravel()))
+class Sides(Sequence[Csc]):
+    """B and Bᵀ, which is made only for an engine that reads it. B's rows may be out of order."""
+
+    def __init__(self, B: Csc, is_sorted: bool) -> None:
+        self._B, self.is_sorted = B, is_sorted
+
+    @cached_property
+    def _transpose(self) -> Csc:
+        return self._B.transpose()
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, side: Any) -> Any:
+        return self._transpose if range(2)[side] else self._B
 
 
-def scaled(A: Csc, row: Array, col: Array) -> Csc:
-    """diag(row) A diag(col)."""
+def scaled(A: Csc, row: Array, col: Array) -> tuple[Csc, float]:
+    """diag(row) A diag(col), and its largest magnitude."""
     val = np.empty_like(A.val)
-    _scale(A.ptr, A.idx, A.val, row, col, val)
-    return A.with_values(val)
+    return A.with_values(val), _scale(A.ptr, A.idx, A.val, row, col, val)
+
+
+def matched(
+    A: Csc, rows: Array | None, row: Array, col: Array
+) -> tuple[Sides, Array | None, float]:
+    """(diag(row) A diag(col))[rows]; the ``rows``, unless none moves; and the largest magnitude."""
+    B, largest = scaled(A, row, col)
+    idx = np.empty_like(A.idx)
+    if rows is None or not _move_rows(rows, A.idx, np.empty(len(rows), np.int32), idx):
+        return Sides(B, True), None, largest
+    return Sides(Csc(B.shape, B.ptr, idx, B.val), False), rows, largest
 
 
 def coupling(A: Csc, diagonal: Array) -> float:
@@ -42,6 +68,7 @@ def coupling(A: Csc, diagonal: Array) -> float:
 def _survey(
     ptr: Array, idx: Array, val: Array, diagonal: Array, row_sums: Array, col_sums: Array
 ) -> float:
+    short_loops()
     least = np.inf
     for j in range(len(ptr) - 1):
         total = 0.0
@@ -56,18 +83,21 @@ def _survey(
 
 
 @kernel(allocates=False)
-def _magnitude(values: Array) -> float:
-    top = 0.0
-    for p in range(len(values)):
-        size = abs(values[p])
-        if not size <= top:
-            top = size if size > top else np.inf
-    return top
+def _move_rows(rows: Array, idx: Array, place: Array, out: Array) -> bool:
+    """Whether any row moves; only then does ``out`` get the new row of each entry."""
+    moves = False
+    for k in range(len(rows)):
+        place[rows[k]] = k
+        moves |= rows[k] != k
+    for p in range(len(idx) if moves else 0):
+        out[p] = place[idx[p]]
+    return moves
 
 
 @kernel(allocates=False)
 def _scale(ptr: Array, idx: Array, val: Array, row: Array, col: Array, out: Array) -> float:
     """The largest scaled magnitude. ``out`` receives the values, unless it is empty."""
+    short_loops()
     top = 0.0
     for j in range(len(ptr) - 1):
         for p in range(ptr[j], ptr[j + 1]):

@@ -2,11 +2,12 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
+import scipy.sparse as sp
 
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, MatrixLike
@@ -22,7 +23,7 @@ from sparsebook.solvers.rank import null_space
 from sparsebook.solvers.refinement import Solution, step_limit
 from sparsebook.solvers.residuals import NORMWISE
 from sparsebook.solvers.stats import Stats
-from sparsebook.solvers.system import System, same_pattern
+from sparsebook.solvers.system import System
 from sparsebook.solvers.verdict import Verdict, judged
 
 if TYPE_CHECKING:
@@ -33,13 +34,16 @@ if TYPE_CHECKING:
 _ROOM = 1 << 26  # bytes for the slices of a right-hand side, or as many as the factor has
 
 
-class Recipe(Protocol):
-    """The method that made a factor."""
+class Origin(Protocol):
+    """How a factor was made."""
 
     @property
     def options(self) -> Options: ...
 
-    def repeat(self, system: System, earlier: "Factor") -> "Factor": ...
+    @property
+    def analysis(self) -> Analysis: ...
+
+    def refactor(self, earlier: "Factor", A: MatrixLike, reuse_pivots: bool) -> "Factor": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +57,6 @@ class Factor:
     kind : {"cholesky", "ldlt", "lu"}
     reason : str
         What was chosen, and why.
-    analysis : Analysis
     scaling : Scaling or None
     matching : Matching or None
         The matching that permuted the rows before LU.
@@ -71,18 +74,22 @@ class Factor:
 
     kind: str
     reason: str
-    analysis: Analysis
     scaling: Scaling | None
     matching: "Matching | None"
     stats: Stats
     _system: System
     _parts: Decomposition
     _largest_entry: float  # of the scaled matrix
-    _method: Recipe
+    _lineage: Origin
+
+    @property
+    def analysis(self) -> Analysis:
+        """That of the pattern, or of its diagonal blocks. It serves as ``analysis=``."""
+        return self._lineage.analysis
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self._system.matrix.shape
+        return self._system.structure.shape
 
     @property
     def rank(self) -> int:
@@ -208,24 +215,38 @@ class Factor:
         """
         return null_space(self._parts, self._system)
 
+    def selected_inverse(self) -> sp.csc_array:
+        """The entries of A⁻¹ on the pattern of A and on the diagonal, by Takahashi's method."""
+        from sparsebook.solvers.inverse import selected_inverse
+
+        options = self._lineage.options
+        return selected_inverse(self._system, self._parts, self.kind, options, self.scaling)
+
     def factors(self) -> Factors:
         """L, D and U as SciPy arrays, with the permutations and the scaling."""
         return self._parts.explicit()
 
-    def refactor(self, A: MatrixLike) -> "Factor":
-        """A new factor of the same kind, for new values in the same pattern.
+    def refactor(self, A: MatrixLike, *, reuse_pivots: bool = False) -> "Factor":
+        """A new factor, for new values within the pattern that the first matrix stored.
 
-        The scaling and any matching are computed again. The analysis is reused unless the
-        matching changes, or stored entries turn to zero or cease to be zero.
+        Entries may vanish, and stored zeros may cease to be zero. The kind stays, unless
+        ``factorize`` chose it and it no longer suits. The analysis is reused where it fits.
+
+        Parameters
+        ----------
+        A : sparse or dense matrix
+        reuse_pivots : bool
+            Keep the matching, the scaling and the order of the pivots if they prove stable, and
+            otherwise factor afresh. The new factor's ``reason`` says which happened.
+
+        Examples
+        --------
+        >>> import sparsebook as sb
+        >>> f = sb.lu([[4.0, 1.0], [2.0, 3.0]])
+        >>> f.refactor([[5.0, 0.0], [2.0, 4.0]], reuse_pivots=True).solve([5.0, 6.0]).round(12)
+        array([1., 1.])
         """
-        old, new = self._system, System(A)
-        if not (same_pattern(new.stored, old.stored) or same_pattern(new.matrix, old.matrix)):
-            raise InputError(
-                f"refactor needs the pattern that was factored (order {old.n}, {old.stored.nnz} "
-                f"entries), but A has another (order {new.n}, {new.stored.nnz} entries); "
-                f"call {self.kind} for it"
-            )
-        return self._method.repeat(new, self)
+        return self._lineage.refactor(self, A, _as_flag(reuse_pivots, "reuse_pivots"))
 
     def as_operator(self, *, refine: bool | int = True) -> "LinearOperator":
         """A⁻¹ as a SciPy ``LinearOperator``. ``refine=False`` is enough for a preconditioner."""
@@ -262,6 +283,9 @@ class Factor:
         sums = survey.row_sums, survey.col_sums
         return Equations(system.matrix, *sums, row, col, substitute, self._largest_entry)
 
+    def _retold(self, reason: str, lineage: Origin) -> "Factor":
+        return replace(self, reason=reason, _lineage=lineage)
+
     def _side(self, transposed: Any) -> Equations:
         return self._equations.T if _as_flag(transposed, "transposed") else self._equations
 
@@ -292,7 +316,7 @@ class Factor:
                 np.conjugate(verdict.solution.x, out=verdict.solution.x)
             return verdict
 
-        held, limit = self.stats.factor_bytes, self._method.options.memory_limit
+        held, limit = self.stats.factor_bytes, self._lineage.options.memory_limit
         room = min(max(_ROOM, held), math.inf if limit is None else limit - held)
         return b.solved(solve, room, sparse)
 

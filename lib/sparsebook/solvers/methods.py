@@ -1,9 +1,8 @@
 """The three factorizations, each as its checked options and the steps that lead to the engine."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,56 +10,46 @@ from sparsebook.core import pages
 from sparsebook.core.budget import Budget
 from sparsebook.core.checks import as_choice, as_number
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.elimination import Elimination, Pivoting, Problem, not_definite
+from sparsebook.core.elimination import NoPivotError, Pivoting, Problem, not_definite
 from sparsebook.core.errors import InputError
-from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis, analyse
-from sparsebook.multifrontal.elimination import eliminate
+from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.decomposition import Decomposition
-from sparsebook.solvers.entries import magnitude, scaled
+from sparsebook.solvers.entries import Sides, matched, scaled
 from sparsebook.solvers.equations import EPSILON
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.options import Options
+from sparsebook.solvers.plans import Plan, front_plan, symmetric_plan
 from sparsebook.solvers.preparation import (
+    Prepared,
     equilibration,
     general_scaling,
     is_named,
+    refuse_deficient,
     renewable,
     row_matching,
     symmetric_scaling,
 )
 from sparsebook.solvers.rank import NEGLIGIBLE, Revealed, doubts
-from sparsebook.solvers.stats import Stats
+from sparsebook.solvers.refactoring import Chooser, Lineage
+from sparsebook.solvers.stats import stats_of
 from sparsebook.solvers.surplus import without
-from sparsebook.solvers.system import System, same_pattern
-
-if TYPE_CHECKING:
-    from sparsebook.matching.result import Matching
+from sparsebook.solvers.system import System
 
 _MOSTLY = 0.75
 _FEW = 16  # variables that may as well be delayed to the root
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A problem that is ready for an engine, and how it was made."""
-
-    problem: Problem
-    words: Sequence[str] = ()
-    scaling: Scaling | None = None
-    matching: "Matching | None" = None
-    largest: float = 1.0  # of the scaled entries
-    needs_pairs: bool = False
-    matched_rows: Array | None = None
-    surplus: Array | None = None  # variables whose rows and columns were emptied
-
-
-@dataclass(frozen=True)
 class Method:
-    """What all factorizations share. ``why`` opens the factor's reason."""
+    """What all factorizations share. ``why`` opens the factor's reason.
+
+    A method that a ``chooser`` picked is open to another choice for the next matrix.
+    """
 
     options: Options
     why: str = ""
+    chooser: Chooser | None = field(default=None, kw_only=True)
 
     def prepare(self, system: System) -> Prepared:
         raise NotImplementedError
@@ -69,65 +58,73 @@ class Method:
         """This method with nothing in it that depends on the values of a matrix."""
         return self
 
+    def pinned(self, earlier: Factor) -> "Method":
+        """This method with the matching and the scaling of an earlier factor."""
+        return self
+
     def factor(self, system: System, analysis: Analysis | None = None) -> Factor:
-        """Prepare, analyse unless that is done, and factor."""
+        """Prepare, plan and factor."""
         if analysis is not None:
             check_analysis(analysis, self.options.ordering, system.n)
-        return self.finish(system, self.prepare(system), analysis)
+        prepared = self.prepare(system)
+        return self.finish(system, prepared, self.plan(system, prepared, analysis))
 
-    def repeat(self, system: System, earlier: Factor) -> Factor:
-        """Factor new values, with the earlier analysis if it still fits."""
-        method = self.renewed()
-        prepared = method.prepare(system)
-        fits = same_pattern(system.matrix, earlier._system.matrix)
-        fits = (
-            fits and prepared.surplus is None and getattr(earlier._parts, "surplus", None) is None
-        )
-        if fits and prepared.matching is not None and earlier.matching is not None:
-            fits = np.array_equal(prepared.matching.row_of_col, earlier.matching.row_of_col)
-        return method.finish(system, prepared, earlier.analysis if fits else None)
-
-    def analyse(self, system: System, prepared: Prepared) -> Analysis:
+    def plan(self, system: System, prepared: Prepared, analysis: Analysis | None = None) -> Plan:
         """The symbolic phase, which shares a matching with the scaling where it can."""
-        started, matching, ordering = perf_counter(), None, self.options.ordering
+        started, problem, matching = perf_counter(), prepared.problem, None
+        ordering, engine, why = self.options.ordering, self.options.engine, prepared.why_fronts
         if prepared.needs_pairs and is_named(ordering, "auto"):
             ordering = "matching"
-        if (
-            is_named(ordering, "matching")
-            and prepared.problem.kind == "ldlt"
-            and prepared.scaling is not None
-            and prepared.surplus is None
-        ):
-            matching = prepared.scaling.matching
-        analysis = analyse(prepared.problem.sides[-1], ordering, matching=matching)
-        system.analysis_seconds += perf_counter() - started
-        return analysis
+        if is_named(analysis.ordering if analysis else ordering, "matching"):
+            why = "for the pairs"
+            if problem.kind == "ldlt" and prepared.scaling and prepared.surplus is None:
+                matching = prepared.scaling.matching
+        why = "as asked" if engine == "multifrontal" else why
+        B = problem.sides[0]
+        if problem.kind != "lu" and prepared.surplus is None:
+            B = system.with_declared(B)
+        if why:
+            pattern = problem.sides[-1] if problem.kind == "lu" else B
+            plan = front_plan(pattern, ordering, matching, analysis, why)
+        elif isinstance(problem.sides, Sides):
+            from sparsebook.solvers.blocks import block_plan
 
-    def finish(self, system: System, prepared: Prepared, analysis: Analysis | None) -> Factor:
-        """Analyse unless that is done, and run the engine."""
-        analysis = analysis or self.analyse(system, prepared)
+            plan = block_plan(problem.sides, ordering, analysis, engine)
+        else:
+            plan = symmetric_plan(B, ordering, analysis, engine)
+        system.analysis_seconds += perf_counter() - started
+        return plan
+
+    def finish(
+        self, system: System, prepared: Prepared, plan: Plan, most: float | None = None
+    ) -> Factor:
+        """Run the engines, for at ``most`` so many flops if that is below the user's limit."""
         started, options, problem = perf_counter(), self.options, prepared.problem
-        budget = Budget(options.memory_limit, options.flop_limit)
-        done = eliminate(problem, analysis, budget, options.threads)
-        if analysis.factor_entries > LARGE:
+        limits = [limit for limit in (options.flop_limit, most) if limit is not None]
+        budget = Budget(options.memory_limit, min(limits, default=None))
+        done, plan, blocks = plan.run(problem, budget, options.threads)
+        if done.lower.entries > LARGE:
             pages.release()
-        dtype = system.matrix.val.dtype
+        dtype, scaling, rows = system.structure.val.dtype, prepared.scaling, prepared.matched_rows
         hermitian = problem.hermitian or not (problem.kind == "lu" or system.is_complex)
-        parts = Decomposition(done, dtype, prepared.scaling, prepared.matched_rows, hermitian)
-        parts = self.confirmed(system, prepared, parts)
+        parts = self.confirmed(
+            system, prepared, Decomposition(done, dtype, scaling, rows, hermitian)
+        )
         system.detach()
-        words = [self.why, *prepared.words, analysis.reason.rstrip(".")]
+        reason = "; ".join(filter(None, (self.why, *prepared.words, plan.words)))
+        scales = scaling and (scaling.row, scaling.col)
         return Factor(
             problem.kind,
-            "; ".join(filter(None, words)),
-            analysis,
-            prepared.scaling,
+            reason,
+            scaling,
             prepared.matching,
-            _stats(done, len(problem.sides), budget.flops, system, started),
+            stats_of(done, budget.flops, system.started, system.analysis_seconds, started),
             system,
             parts,
             prepared.largest,
-            self,
+            Lineage(
+                self, plan, reason, budget.flops, rows, blocks, scales, prepared.surplus is None
+            ),
         )
 
     def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
@@ -161,14 +158,17 @@ class Ldlt(Method):
     def renewed(self) -> "Ldlt":
         return replace(self, scaling=renewable(self.scaling))
 
+    def pinned(self, earlier: Factor) -> "Ldlt":
+        return replace(self, scaling=earlier.scaling)
+
     def prepare(self, system: System) -> Prepared:
         threshold = as_number(self.threshold, "threshold", 0.0, 0.5)
         tolerance = NEGLIGIBLE if self.rank_tolerance is None else self.rank_tolerance
         tolerance = as_number(tolerance, "rank_tolerance", 0.0, 1.0)
         matrix, hermitian = system.symmetric_for("ldlt")
         scaling, words = symmetric_scaling(matrix, system.survey.diagonal, self.scaling)
-        if scaling is not None:
-            matrix = scaled(matrix, scaling.row, scaling.col)
+        factors = np.ones(system.n) if scaling is None else scaling.row
+        matrix, largest = scaled(matrix, factors, factors)
         if not _reveals_rank(scaling):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
@@ -179,16 +179,15 @@ class Ldlt(Method):
             words += f"; {len(surplus):,} surplus variables left out"
         pivoting = Pivoting(threshold, negligible=tolerance)
         problem = Problem("ldlt", [matrix], pivoting, hermitian and system.is_complex)
-        prepared = Prepared(
-            problem, [words], scaling, largest=magnitude(matrix.val), surplus=surplus
-        )
-        if scaling is None or not is_named(self.scaling, "auto"):
-            return prepared
         # A weak diagonal entry is filled in when a strong neighbour goes first. In a saddle-point
         # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
-        weak = np.abs(system.survey.diagonal) * scaling.row * scaling.row < threshold
-        weak = weak if surplus is None else np.delete(weak, surplus)
-        return replace(prepared, needs_pairs=int(weak.sum()) > _MOSTLY * len(weak))
+        sizes = np.abs(system.survey.diagonal) * factors * factors
+        sizes = sizes if surplus is None else np.delete(sizes, surplus)
+        weak = np.count_nonzero(sizes < threshold * (largest if scaling is None else 1.0))
+        needs_pairs = is_named(self.scaling, "auto") and weak > _MOSTLY * len(sizes)
+        is_weak = (weak or surplus is not None) and self.options.engine == "auto"
+        why = "for weak diagonal entries" if is_weak else ""
+        return Prepared(problem, [words], scaling, None, largest, needs_pairs, None, why, surplus)
 
     def _surplus(self, matrix: Csc, scaling: Scaling | None) -> Array | None:
         matching = scaling and scaling.matching
@@ -209,9 +208,8 @@ class Ldlt(Method):
             doubtful = np.flatnonzero(parts.pivots.margins(ones) == 0)
         if len(doubtful) == 0:
             return parts
-        return Revealed(
-            parts, system.symmetric_for("ldlt").matrix, doubtful, gathered, prepared.surplus
-        )
+        matrix = system.symmetric_for("ldlt").matrix
+        return Revealed(parts, matrix, doubtful, gathered, prepared.surplus)
 
 
 @dataclass(frozen=True)
@@ -225,25 +223,38 @@ class Lu(Method):
         objective = getattr(self.matching, "objective", self.matching)
         return replace(self, matching=objective, scaling=renewable(self.scaling))
 
+    def pinned(self, earlier: Factor) -> "Lu":
+        return replace(self, matching=earlier.matching, scaling=earlier.scaling)
+
     def prepare(self, system: System) -> Prepared:
         threshold = as_number(self.threshold, "threshold", 0.0, 1.0)
         is_static = as_choice(self.static_pivoting, (False, True), "static_pivoting")
-        matrix = system.matrix
-        matching = row_matching(matrix, self.matching)
-        scaling, words = general_scaling(matrix, matching, self.scaling)
-        if scaling is not None:
-            matrix = scaled(matrix, scaling.row, scaling.col)
-        rows = matching.permutation if matching else None
-        if rows is not None:
-            place = np.empty(system.n, np.int32)
-            place[rows] = np.arange(system.n, dtype=np.int32)
-            # The rows are left unsorted: the engine does not mind, and the transpose sorts them.
-            matrix = Csc(matrix.shape, matrix.ptr, place.take(matrix.idx), matrix.val)
-        largest = magnitude(matrix.val)
+        if is_static and self.options.engine == "simplicial":
+            raise InputError('static_pivoting needs the multifrontal engine, not "simplicial"')
+        matching = row_matching(system.matrix, self.matching)
+        scaling, words = general_scaling(system.matrix, matching, self.scaling)
+        factors = np.ones((2, system.n)) if scaling is None else (scaling.row, scaling.col)
+        sides, rows, largest = matched(
+            system.structure, matching and matching.permutation, *factors
+        )
         tiny = EPSILON**0.5 * largest if is_static else 0.0
         steps = [f"{matching.objective} matching" if matching else "no matching", words]
-        problem = Problem("lu", [matrix, matrix.transpose()], Pivoting(threshold, replacement=tiny))
-        return Prepared(problem, steps, scaling, matching, largest, matched_rows=rows)
+        why = "for static pivoting" if is_static else ""
+        if matching is None and self.options.engine == "auto":
+            why = why or "for want of a matching"
+        problem = Problem("lu", sides, Pivoting(threshold, replacement=tiny))
+        return Prepared(problem, steps, scaling, matching, largest, False, rows, why)
+
+    def finish(
+        self, system: System, prepared: Prepared, plan: Plan, most: float | None = None
+    ) -> Factor:
+        """Without an exact matching, the engine is the first to meet a structural singularity."""
+        try:
+            return super().finish(system, prepared, plan, most)
+        except NoPivotError:
+            if prepared.matching is None or not prepared.matching.exact:
+                refuse_deficient(system.matrix)
+            raise
 
 
 def _reveals_rank(scaling: Scaling | None) -> bool:
@@ -259,21 +270,3 @@ def check_analysis(analysis: Any, ordering: Any, n: int) -> None:
         raise InputError(f"analysis is for order {analysis.n}, but A has order {n}")
     if not (isinstance(ordering, str) and ordering in ("auto", analysis.ordering)):
         raise InputError("an analysis has its own ordering: give analysis or ordering, not both")
-
-
-def _stats(done: Elimination, sides: int, flops: float, system: System, started: float) -> Stats:
-    return Stats(
-        factor_entries=sides * done.lower.entries - (sides - 1) * system.n,
-        flops=flops,
-        delayed_pivots=done.delayed,
-        two_by_two_pivots=0
-        if done.subdiagonal is None
-        else int(np.count_nonzero(done.subdiagonal)),
-        perturbed_pivots=done.perturbed,
-        largest_front=done.largest_front,
-        factor_bytes=done.factor_bytes,
-        threads=done.threads,
-        scaling_seconds=started - system.started - system.analysis_seconds,
-        analysis_seconds=system.analysis_seconds,
-        factor_seconds=perf_counter() - started,
-    )

@@ -4,12 +4,15 @@ The modules that compute them are imported when they are needed, which Cholesky 
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.elimination import Problem
 from sparsebook.core.errors import InputError, SingularMatrixError
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.entries import coupling
@@ -19,6 +22,20 @@ if TYPE_CHECKING:
 
 _MATCHING_BASED = ("hungarian", "auction", "approximate")
 _STRONG_DIAGONAL = 10.0  # the most that |a_ij| / √|a_ii a_jj| may be
+
+
+class Prepared(NamedTuple):
+    """A problem that is ready for an engine, and how it was made."""
+
+    problem: Problem
+    words: Sequence[str] = ()
+    scaling: Scaling | None = None
+    matching: "Matching | None" = None
+    largest: float = 1.0  # of the scaled entries
+    needs_pairs: bool = False
+    matched_rows: Array | None = None  # None if no row moves
+    why_fronts: str = ""  # if only the multifrontal engine suits it
+    surplus: Array | None = None  # variables whose rows and columns were emptied
 
 
 def equilibration(A: Csc, symmetric: bool) -> Scaling:
@@ -72,11 +89,19 @@ def row_matching(A: Csc, option: Any) -> "Matching | None":
     else:
         matching = match(A, as_choice(option, METHODS, "matching"))
     if matching.exact and matching.size < A.shape[0]:
-        raise SingularMatrixError(
-            f"A is structurally singular (structural rank {matching.size} of {A.shape[0]}): "
-            f"column {matching.row_of_col.argmin()} cannot be matched"
-        )
+        refuse_deficient(A)
     return matching
+
+
+def refuse_deficient(A: Csc) -> None:
+    """An error that names the rows and columns at fault, if A is structurally singular."""
+    from sparsebook.matching.blocks import dulmage_mendelsohn
+
+    if faults := (form := dulmage_mendelsohn(A)).faults():
+        raise SingularMatrixError(
+            f"A is structurally singular (structural rank {form.structural_rank} of {A.shape[0]}): "
+            f"{faults}; dulmage_mendelsohn(A) has the details"
+        ) from None
 
 
 def renewable(option: Any) -> Any:
@@ -122,4 +147,6 @@ def _checked(scaling: Scaling, n: int) -> Scaling:
             raise InputError(f"scaling has {np.size(factors)} factors for a matrix of order {n}")
         if not (np.isfinite(factors).all() and (np.asarray(factors) > 0).all()):
             raise InputError("scaling has a factor that is not finite and positive")
-    return scaling
+    row, col = (np.require(factors, float, "CW") for factors in (scaling.row, scaling.col))
+    is_same = row is scaling.row and col is scaling.col
+    return scaling if is_same else replace(scaling, row=row, col=col)

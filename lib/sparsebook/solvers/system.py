@@ -9,6 +9,8 @@ import numpy as np
 from sparsebook.core import pages
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.core.errors import InputError
+from sparsebook.core.patterns import embedded, same_pattern, without_zeros
 from sparsebook.solvers.entries import Survey
 from sparsebook.solvers.symmetry import (
     not_symmetric,
@@ -26,18 +28,42 @@ class Symmetric(NamedTuple):
 
 
 class System:
-    """A square matrix. ``matrix`` has no stored zeros; ``stored`` is the pattern as given.
+    """A square matrix. ``matrix`` has no stored zeros, and ``declared`` is the pattern as given.
 
-    One that ``borrows`` A's arrays never copies them, and must not outlive the user's call.
+    ``structure`` is the matrix in the pattern that is analysed, which is one of those two. One that
+    ``borrows`` A's arrays never copies them, and must not outlive the user's call.
     """
 
     def __init__(self, A: MatrixLike, borrows: bool = False) -> None:
-        self.started, self.analysis_seconds = perf_counter(), 0.0
-        self.stored = self.matrix = as_matrix(A, square=True, keep_zeros=True)
-        if np.count_nonzero(self.stored.val == 0):
-            self.matrix = as_matrix(self.stored.to_scipy())
-        self.n, self._needs_copy = self.stored.shape[0], not borrows
-        self.is_complex, self.rounding = self.matrix.val.dtype.kind == "c", rounding_of(A)
+        started, given = perf_counter(), as_matrix(A, square=True, keep_zeros=True)
+        self._hold(without_zeros(given), given, A, started)
+        self.matrix, self._needs_copy = self.structure, not borrows
+
+    def successor(self, A: MatrixLike) -> tuple["System", bool]:
+        """New values in the declared pattern, and whether they fit the one that was analysed."""
+        started, given = perf_counter(), as_matrix(A, square=True, keep_zeros=True)
+        if given.shape != self.structure.shape:
+            raise InputError(
+                f"refactor needs the pattern that was factored, of order {self.n}, but A has order "
+                f"{given.shape[0]}"
+            )
+        structure = embedded(given, self.structure)
+        if not (fits := isinstance(structure, Csc)):
+            structure = embedded(given, self.declared)
+        if not isinstance(structure, Csc):
+            i, j = structure
+            raise InputError(
+                f"refactor needs the pattern that was factored, but A[{i}, {j}] is outside "
+                "it; store a zero there in the first matrix, or factor A anew"
+            )
+        new = System.__new__(System)
+        new._hold(structure, self.declared, A, started)
+        return new, fits
+
+    def _hold(self, structure: Csc, declared: Csc, A: MatrixLike, started: float) -> None:
+        self.started, self.analysis_seconds, self._needs_copy = started, 0.0, False
+        self.structure, self.declared, self.n = structure, declared, structure.shape[0]
+        self.is_complex, self.rounding = structure.val.dtype.kind == "c", rounding_of(A)
 
     def detach(self) -> None:
         """Copy the arrays, since the caller may change A and refinement must not see that.
@@ -46,11 +72,24 @@ class System:
         """
         if not self._needs_copy:
             return
-        given, self._needs_copy = self.stored, False
-        self.stored = Csc(given.shape, *map(pages.copy, (given.ptr, given.idx, given.val)))
-        if self.matrix is given:
-            self.matrix = self.stored
+        given, self._needs_copy = self.declared, False
+        self.declared = Csc(given.shape, pages.copy(given.ptr), pages.copy(given.idx), np.empty(0))
+        if self.structure is given:
+            self.matrix = self.structure = self.declared.with_values(pages.copy(given.val))
         vars(self).pop("symmetric", None)
+
+    def with_declared(self, B: Csc) -> Csc:
+        """A symmetric B made from this matrix, with zeros for the rest of ``structure`` + its ᵀ."""
+        if B.idx is self.structure.idx or same_pattern(B, self.structure):
+            return B
+        ones = self.structure.with_values(np.ones(self.structure.nnz)).to_scipy()
+        whole = embedded(B, as_matrix(ones + ones.T))
+        assert isinstance(whole, Csc)
+        return whole
+
+    @cached_property
+    def matrix(self) -> Csc:
+        return without_zeros(self.structure)
 
     @cached_property
     def survey(self) -> Survey:
@@ -80,8 +119,3 @@ class System:
 
     def _unsymmetric_pair(self, conjugate: bool) -> tuple[int, int] | None:
         return unsymmetric_pair(self.matrix, self.survey, self.rounding, conjugate)
-
-
-def same_pattern(A: Csc, B: Csc) -> bool:
-    """Whether the same entries are stored."""
-    return np.array_equal(A.ptr, B.ptr) and np.array_equal(A.idx, B.idx)

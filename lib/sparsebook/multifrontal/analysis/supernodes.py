@@ -15,11 +15,13 @@ ENTRY_COST, UPDATE_COST, NODE_COST = 100.0, 25.0, 2500.0
 FORK_PIVOTS = 32
 
 
-def supernodes(tree: EliminationTree, relax: bool) -> tuple[Array, Array, Array, Array, Array, int]:
+def supernodes(
+    tree: EliminationTree, relax: bool, keep_order: bool = False
+) -> tuple[Array, Array, Array, Array, Array, int]:
     """The assembly tree, postordered so that its stack of updates is small.
 
     Returns the node of each step of ``tree``; the parent, first descendant, pivot count and update
-    size of each node; and the peak of the stack.
+    size of each node; and the peak of the stack. With ``keep_order``, no step moves.
     """
     n = len(tree.parent)
     node, merged, is_fork = np.arange(n), np.empty(n, np.int64), np.empty(n, bool)
@@ -27,10 +29,11 @@ def supernodes(tree: EliminationTree, relax: bool) -> tuple[Array, Array, Array,
     parent, pivots, updates = tree.parent.copy(), tree.weight.copy(), tree.below.copy()
     for padding in (False, True) if relax else (False,):
         spent = np.zeros(len(parent))
-        count = _amalgamate(parent, pivots, updates, is_fork, padding, spent, merged)
+        count = _amalgamate(parent, pivots, updates, is_fork, padding, keep_order, spent, merged)
         node, parent = merged[node], parent[:count]
     child_ptr, children = buckets(parent, count)
-    stack = _sort_children(child_ptr, children, updates, merged, np.empty(count, np.int64))
+    peaks = np.empty(count, np.int64)
+    stack = _sort_children(child_ptr, children, updates, merged, peaks, keep_order)
     old, parent, start = postorder(parent, np.concatenate([children, (parent < 0).nonzero()[0]]))
     return inverse(old)[node], parent, start, pivots[old], updates[old], int(stack)
 
@@ -49,6 +52,7 @@ def _amalgamate(
     updates: Array,
     is_fork: Array,
     padding: bool,
+    keep_order: bool,
     spent: Array,
     merged: Array,
 ) -> int:
@@ -62,7 +66,8 @@ def _amalgamate(
     for s in range(n):
         p, k, u = parent[s], pivots[s], updates[s]
         merged[s] = count
-        if p >= 0 and not (is_fork[s] and (k >= FORK_PIVOTS or not padding)):
+        may_join = p == s + 1 if keep_order else p >= 0
+        if may_join and not (is_fork[s] and (k >= FORK_PIVOTS or not padding)):
             m = pivots[p] + updates[p]
             cost = k * (m - u) * (m + u + k + ENTRY_COST)
             if m == u or (padding and max(cost, spent[s]) < UPDATE_COST * u * u / 2 + NODE_COST):
@@ -83,7 +88,7 @@ def _amalgamate(
 
 @kernel
 def _sort_children(
-    child_ptr: Array, children: Array, order: Array, update: Array, peak: Array
+    child_ptr: Array, children: Array, order: Array, update: Array, peak: Array, keep_order: bool
 ) -> int:
     """Liu's order: the child whose peak most exceeds what it leaves on the stack goes first.
 
@@ -93,7 +98,7 @@ def _sort_children(
     for s in range(len(peak)):
         update[s] = order[s] * (order[s] + 1) // 2
         begin, end = child_ptr[s], child_ptr[s + 1]
-        gap = end - begin
+        gap = 0 if keep_order else end - begin
         while gap > 1:  # Shell's sort, since a node may have most of the tree as its children
             gap = (gap + 1) // 3
             for q in range(begin + gap, end):

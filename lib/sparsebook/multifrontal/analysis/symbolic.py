@@ -8,7 +8,8 @@ import numpy as np
 
 from sparsebook.core import pages
 from sparsebook.core.checks import as_choice, as_matrix
-from sparsebook.core.csc import Array, MatrixLike
+from sparsebook.core.csc import Array, Csc, MatrixLike
+from sparsebook.core.errors import InputError
 from sparsebook.core.jit import kernel
 from sparsebook.multifrontal.analysis.rows import front_rows
 from sparsebook.multifrontal.analysis.supernodes import supernodes
@@ -51,6 +52,9 @@ class Analysis:
         The flops of each front in a Cholesky factorization, padding included.
     paired : ndarray
         Whether columns ``j`` and ``j + 1`` are a 2×2 pivot of the matching-based ordering.
+    blocks : int
+        1, unless this is the analysis of an LU factor in block triangular form. It then describes
+        only the diagonal blocks, and this is their number.
     """
 
     n: int
@@ -71,6 +75,7 @@ class Analysis:
     relative: Array
     work: Array
     paired: Array
+    blocks: int = 1
 
     @property
     def nodes(self) -> int:
@@ -103,6 +108,16 @@ class Analysis:
         """``flops`` with the work on those zeros."""
         return float(self.work.sum())
 
+    def check_holds(self, *matrices: Csc) -> None:
+        """Refuse an entry that no front has a place for; for LU, pass the transpose too."""
+        for A in matrices:
+            tree = self.permutation, self.position, self.first, self.row_ptr, self.rows
+            if not _holds(A.ptr, A.idx, *tree, np.full(self.n, -1)):
+                raise InputError(
+                    "A has an entry outside the pattern that `analysis` was made for; "
+                    "call analyse on this matrix, or leave `analysis` out"
+                )
+
     def __repr__(self) -> str:
         return (
             f"Analysis(n={self.n}, ordering={self.ordering!r}, nodes={self.nodes}, "
@@ -118,6 +133,7 @@ def analyse(
     Parameters
     ----------
     A : sparse or dense matrix
+        Stored zeros count here, so they can declare entries that later matrices will have.
     ordering : str or array of int
         A method of `order`, or a permutation. The result's permutation is a rearrangement of it
         with the same fill.
@@ -129,7 +145,7 @@ def analyse(
     Returns
     -------
     Analysis
-        It serves `cholesky`, `ldlt` and `lu`, for any matrix with this pattern.
+        It serves `cholesky`, `ldlt` and `lu`, for any matrix within this pattern.
 
     Examples
     --------
@@ -139,16 +155,17 @@ def analyse(
     >>> sb.analyse(arrow, "natural").factor_entries, sb.analyse(arrow).factor_entries
     (15, 9)
     """
-    matrix = as_matrix(A, square=True)
+    matrix = as_matrix(A, square=True, keep_zeros=True)
     relax = as_choice(relax, (True, False), "relax")
-    analysis = _assembly_tree(find_ordering(matrix, ordering, matching, "ordering"), relax)
+    analysis = assembly_tree(find_ordering(matrix, ordering, matching, "ordering"), relax)
     if analysis.factor_entries > LARGE:
         pages.release()
     return analysis
 
 
-def _assembly_tree(found: Ordering, relax: bool) -> Analysis:
-    node, parent, subtree_start, pivots, updates, stack = supernodes(found.tree, relax)
+def assembly_tree(found: Ordering, relax: bool = True, keep_order: bool = False) -> Analysis:
+    """The analysis of an ordering; with ``keep_order``, its permutation is the ordering's own."""
+    node, parent, subtree_start, pivots, updates, stack = supernodes(found.tree, relax, keep_order)
     steps = buckets(node, len(parent))[1]
     vertices = found.tree.vertices[steps]
     permutation, work = expand(vertices, found.group), np.empty(len(parent))
@@ -189,3 +206,24 @@ def _lay_out(pivots: Array, updates: Array, first: Array, row_ptr: Array, work: 
         row_ptr[s + 1] = row_ptr[s] + pivots[s] + updates[s]
         k, u = float(pivots[s]), float(updates[s])
         work[s] = k * u * (u + k + 1) + k * (k + 1) * (2 * k + 1) / 6  # Σ (u + j)² for j = 1..k
+
+
+@kernel(allocates=False)
+def _holds(
+    ptr: Array,
+    idx: Array,
+    permutation: Array,
+    position: Array,
+    first: Array,
+    row_ptr: Array,
+    rows: Array,
+    front_of: Array,
+) -> bool:
+    for s in range(len(first) - 1):
+        for q in range(row_ptr[s], row_ptr[s + 1]):
+            front_of[rows[q]] = s
+        for k in range(first[s], first[s + 1]):
+            for p in range(ptr[permutation[k]], ptr[permutation[k] + 1]):
+                if position[idx[p]] > k and front_of[position[idx[p]]] != s:
+                    return False
+    return True

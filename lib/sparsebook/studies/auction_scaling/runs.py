@@ -47,7 +47,13 @@ def _factorization(
 ) -> Row:
     """Delays, flops and time of LDLᵀ, with NaN for each if it meets a limit on flops or memory."""
     run = partial(
-        sb.ldlt, A, scaling=scaling, analysis=analysis, threads=threads, flop_limit=flop_limit
+        sb.ldlt,
+        A,
+        scaling=scaling,
+        analysis=analysis,
+        threads=threads,
+        flop_limit=flop_limit,
+        engine="multifrontal",
     )
     try:
         seconds, factor = timed(run, budget=0.05)

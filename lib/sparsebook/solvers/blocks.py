@@ -1,0 +1,241 @@
+"""The plan of an LU: block triangular form, and for each diagonal block an order and an engine."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from sparsebook.core.budget import Budget
+from sparsebook.core.checks import as_permutation
+from sparsebook.core.csc import Array, Csc
+from sparsebook.core.elimination import NoPivotError, Problem, no_pivot
+from sparsebook.core.jit import kernel
+from sparsebook.matching.blocks import strong_components
+from sparsebook.multifrontal.analysis.symbolic import Analysis, analyse, assembly_tree
+from sparsebook.ordering.graph import buckets, inverse
+from sparsebook.ordering.methods import Ordering, check_method, find_ordering
+from sparsebook.ordering.tree import heavy_trees
+from sparsebook.simplicial.lu import eliminate_columns
+from sparsebook.solvers.entries import Sides
+from sparsebook.solvers.plans import (
+    Outcome,
+    Plan,
+    affordable,
+    as_analysis,
+    choice_words,
+    fronts,
+    ordered,
+    ordering_words,
+)
+
+_NEARLY_ALL = 0.9  # of the order: beside such a block, a given analysis is as good as a new one
+_PATIENCE = 2.5  # the flops at which the simplicial engine gives up, over those it could afford
+
+
+@dataclass(eq=False)
+class BlockPlan(Plan):
+    """The blocks of B[order][:, order] lie between ``bounds``. Those in ``thick`` take fronts.
+
+    The others take the simplicial engine, with about ``expected`` entries in L and in U. If
+    pivoting or a wrong guess makes that pass its ``allowance`` of flops, ``instead`` gives a plan.
+    """
+
+    order: Array
+    bounds: Array
+    thick: dict[int, tuple[Array, Plan]]
+    expected: tuple[int, int]
+    allowance: float
+    instead: Callable[[], Plan] | None
+
+    def run(self, problem: Problem, budget: Budget, threads: int | None) -> Outcome:
+        rows, columns, foreign = self.order, self.order, {}
+        if self.thick:
+            rows, columns = rows.copy(), columns.copy()
+        for block, (members, plan) in self.thick.items():
+            sides = [_principal(side, members) for side in problem.sides]
+            try:
+                foreign[block] = done = plan.run(
+                    problem._replace(sides=sides), budget, threads
+                ).done
+            except NoPivotError as error:
+                raise no_pivot(int(members[error.index])) from None
+            place = slice(*self.bounds[block : block + 2])
+            rows[place], columns[place] = members[done.rows], members[done.columns]
+        form = problem.sides[0], rows, columns, self.bounds, foreign, problem.pivoting.threshold
+        if blocks := eliminate_columns(*form, self.expected, budget, self.allowance):
+            return Outcome(blocks.elimination(), self, None if foreign else blocks)
+        assert self.instead is not None
+        budget.release(sum(done.factor_bytes for done in foreign.values()) // 8)
+        return self.instead().run(problem, budget, threads)
+
+
+def block_plan(sides: Sides, ordering: Any, analysis: Analysis | None, engine: str) -> Plan:
+    """For a matched matrix, with an ordering for ``find_ordering`` or an analysis of the user's."""
+    n = sides[0].shape[0]
+    block, count = strong_components(sides[0], np.arange(n, dtype=np.int32))
+    if count <= 1:
+        return _whole(
+            sides, ordered(sides[0 if sides.is_sorted else 1], ordering, analysis), engine
+        )
+    bounds, members = buckets(block, count)
+    sizes = bounds[1:] - bounds[:-1]
+    if analysis and analysis.blocks == 1:
+        analysis.check_holds(*sides)
+        if sizes.max() > _NEARLY_ALL * n:
+            return _whole(sides, analysis, engine)
+    form = _Form(sides, block, bounds, members, (sizes[block[members]] > 1).nonzero()[0], analysis)
+    return form.plan(form.ordered(analysis.permutation if analysis else ordering), engine)
+
+
+def _whole(sides: Sides, found: Ordering | Analysis, engine: str) -> Plan:
+    B, n = sides[0], sides[0].shape[0]
+    counts, share = (found, 1.0) if isinstance(found, Analysis) else (found.tree, _share(found))
+    is_thin = engine == "simplicial" or share * counts.flops <= affordable(counts.factor_entries)
+    why = choice_words(engine, is_thin)
+    if not is_thin:
+        return fronts(as_analysis(found), why)
+    if isinstance(found, Analysis):
+        found.check_holds(*sides)
+    entries = max(int(counts.factor_entries * share**0.5), B.nnz // 2)
+    return BlockPlan(
+        f"{ordering_words(found)}; simplicial engine, {why}",
+        found if isinstance(found, Analysis) else partial(assembly_tree, found, keep_order=True),
+        found.permutation,
+        np.array([0, n]),
+        {},
+        (entries, entries),
+        _allowance(engine, counts.factor_entries),
+        partial(_too_full, found),
+    )
+
+
+def _too_full(found: Ordering | Analysis) -> Plan:
+    return fronts(as_analysis(found), "since the simplicial one met too much fill")
+
+
+def _share(found: Ordering) -> float:
+    """A guess at the share of the flops for A + Aᵀ that A's own pattern needs."""
+    return float(0.07 ** ((1 - found.symmetry) ** 2))
+
+
+def _allowance(engine: str, entries: float) -> float:
+    return math.inf if engine == "simplicial" else 2 * _PATIENCE * affordable(entries)
+
+
+class _Form:
+    """A reducible matrix. ``members[places]`` are the indices in blocks of more than one."""
+
+    def __init__(
+        self,
+        sides: Sides,
+        block: Array,
+        bounds: Array,
+        members: Array,
+        places: Array,
+        given: Analysis | None,
+    ) -> None:
+        self.bounds, self.members, self.places, self.given = bounds, members, places, given
+        self.core = members[places]
+        self.block, self.entries = block[self.core].astype(np.int64), sides[0].nnz
+        inside = _principal(sides[0], self.core, block)
+        self.inside = (inside if sides.is_sorted else inside.transpose()).with_values(np.empty(0))
+
+    def ordered(self, ordering: Any) -> Ordering | None:
+        """Of all those blocks at once, which leaves each a tree of its own; None without any."""
+        if ordering is None or isinstance(ordering, str):
+            check_method(ordering, "ordering")
+        else:
+            position = inverse(as_permutation(ordering, len(self.members), "ordering"))
+            ordering = position[self.core].argsort()
+        return find_ordering(self.inside, ordering, None, "ordering") if len(self.core) else None
+
+    def plan(self, found: Ordering | None, engine: str, share: float | None = None) -> Plan:
+        order, count, thick = self.members.copy(), len(self.bounds) - 1, {}
+        outside = self.entries - self.inside.nnz - (len(order) - len(self.core))
+        entries, allowance, instead = 0.0, math.inf, None
+        words = "permuted to triangular form; simplicial engine, with nothing to eliminate"
+        if found is not None:
+            steps = found.permutation
+            order[self.places] = self.core[steps[buckets(self.block[steps], count)[1]]]
+            entries, is_first = found.tree.factor_entries, share is None
+            share = _share(found) if share is None else share
+            if engine == "auto" and share * found.tree.flops > affordable(0):
+                thick, entries = self._thick(found, share)
+            if is_first:
+                allowance, instead = (
+                    _allowance(engine, entries),
+                    partial(self.plan, found, engine, 1e3),
+                )
+            entries *= min(share, 1) ** 0.5
+            words = f"{count:,} diagonal blocks; {ordering_words(found)}; " + (
+                f"multifrontal engine for {len(thick):,} of them, simplicial for the rest"
+                if thick
+                else f"simplicial engine, {choice_words(engine, True)}"
+            )
+        source = self.given or partial(self._analysis, order, found)
+        expected = int(entries), int(entries) + outside
+        return BlockPlan(words, source, order, self.bounds, thick, expected, allowance, instead)
+
+    def _thick(self, found: Ordering, share: float) -> tuple[dict[int, tuple[Array, Plan]], float]:
+        """The blocks that repay fronts, and the entries of L in the others."""
+        thick, left = {}, found.tree.factor_entries
+        for root, entries, flops in heavy_trees(found.tree, affordable(0) / min(share, 1)):
+            if share * flops > affordable(entries):
+                first, part = found.component(root)
+                analysis = assembly_tree(part)
+                members = self.core[first : first + analysis.n]
+                thick[int(self.block[first])], left = (members, Plan("", analysis)), left - entries
+        return thick, left
+
+    def _analysis(self, order: Array, found: Ordering | None) -> Analysis:
+        """That of the diagonal blocks, which are all that is factored."""
+        n, inside = len(order), self.inside
+        ends = self.core[inside.idx], self.core[inside.columns()]
+        analysis = analyse(sp.coo_array((np.ones(inside.nnz), ends), shape=(n, n)), order)
+        name, reason = (
+            (found.method, found.reason) if found else ("given", "the matrix is triangular")
+        )
+        return replace(analysis, ordering=name, reason=reason, blocks=len(self.bounds) - 1)
+
+
+def _principal(A: Csc, members: Array, block: Array | None = None) -> Csc:
+    """A[members][:, members], less the entries that join two blocks if those are given."""
+    n, size = A.shape[0], len(members)
+    if block is None:
+        block = np.zeros(n, np.int32)
+        block[members] = 1
+    ptr, idx, val = (
+        np.zeros(size + 1, np.int64),
+        np.empty(A.nnz + 1, np.int32),
+        np.empty(A.nnz + 1, A.val.dtype),
+    )
+    count = _select(A.ptr, A.idx, A.val, members, block, np.empty(n, np.int32), ptr, idx, val)
+    return Csc((size, size), ptr, idx[:count], val[:count])
+
+
+@kernel(allocates=False)
+def _select(
+    ptr: Array,
+    idx: Array,
+    val: Array,
+    members: Array,
+    block: Array,
+    number: Array,
+    out_ptr: Array,
+    out_idx: Array,
+    out_val: Array,
+) -> int:
+    for k in range(len(members)):
+        number[members[k]] = k
+    out = 0
+    for k in range(len(members)):
+        j = members[k]
+        for p in range(ptr[j], ptr[j + 1]):
+            out_idx[out], out_val[out] = number[idx[p]], val[p]
+            out += block[idx[p]] == block[j]
+        out_ptr[k + 1] = out
+    return out
