@@ -28,7 +28,7 @@ def incidence(k):
 
 
 def test_inertia_of_singular_and_nearly_singular_matrices_in_any_units():
-    assert list(outcomes(inertia_trial, range(1200 if COMPILED else 24))) == ["right"]
+    assert list(outcomes(inertia_trial, [*range(1200 if COMPILED else 24), 6758])) == ["right"]
 
 
 @pytest.mark.parametrize("factorize", [sb.ldlt, sb.factorize])

@@ -216,11 +216,19 @@ class Factor:
         return null_space(self._parts, self._system)
 
     def selected_inverse(self) -> sp.csc_array:
-        """The entries of A⁻¹ on the pattern of A and on the diagonal, by Takahashi's method."""
-        from sparsebook.solvers.inverse import selected_inverse
+        """The entries of A⁻¹ on the pattern of A and on the diagonal, by Takahashi's method.
 
-        options = self._lineage.options
-        return selected_inverse(self._system, self._parts, self.kind, options, self.scaling)
+        Examples
+        --------
+        >>> import sparsebook as sb
+        >>> sb.cholesky([[2.0, 1.0], [1.0, 1.0]]).selected_inverse().diagonal().round(12)
+        array([1., 2.])
+        """
+        from sparsebook.solvers.inverse import Factored, selected_inverse
+
+        rows, entries = self.matching and self.matching.permutation, self.stats.factor_entries
+        known = self.kind, self._system, self._parts, self._equations
+        return selected_inverse(Factored(*known, rows, entries, self._lineage.options))
 
     def factors(self) -> Factors:
         """L, D and U as SciPy arrays, with the permutations and the scaling."""

@@ -45,7 +45,7 @@ def selected_inverse(f: Factored) -> sp.csc_array:
     n, equations = f.system.n, f.equations
     if f.parts.nullity:
         raise SingularMatrixError(f"A is singular (numerical rank {n - f.parts.nullity} of {n})")
-    stored = f.system.stored
+    stored = f.system.declared
     wanted = as_matrix(stored.with_values(np.ones(stored.nnz)).to_scipy() + sp.eye_array(n))
     if n == 0:
         return wanted.to_scipy()
@@ -54,7 +54,7 @@ def selected_inverse(f: Factored) -> sp.csc_array:
     rows, columns = wanted.idx, wanted.columns()
     row, col = (np.ones(n),) * 2 if f.kind == "cholesky" else (equations.row, equations.col)
     with np.errstate(all="ignore"):
-        values = _from_fronts(f, getattr(f.parts, "done", None), rows, place[columns])
+        values = _from_fronts(f, f.parts.done, rows, place[columns])
         if values is None:
             done = _eliminated_again(f, row, col, place, wanted)
             values = _from_fronts(f, done, rows, place[columns])
@@ -71,18 +71,23 @@ def selected_inverse(f: Factored) -> sp.csc_array:
     return wanted.with_values(values).to_scipy()
 
 
-def _from_fronts(f: Factored, done: Elimination | None, rows: Array, columns: Array) -> Array | None:
-    is_own = done is getattr(f.parts, "done", None)
+def _from_fronts(
+    f: Factored, done: Elimination | None, rows: Array, columns: Array
+) -> Array | None:
+    is_own = done is f.parts.done
     if done is None or done.perturbed or (is_own and isinstance(f.parts, Revealed)):
         return None
-    return takahashi.selected_inverse(done, f.parts.hermitian and f.system.is_complex, rows, columns)
+    return takahashi.selected_inverse(
+        done, f.parts.hermitian and f.system.is_complex, rows, columns
+    )
 
 
 def _eliminated_again(
     f: Factored, row: Array, col: Array, place: Array, wanted: Csc
 ) -> Elimination | None:
     n, options = f.system.n, f.options
-    B = scaled(f.system.matrix if f.kind == "lu" else f.system.symmetric_for("ldlt").matrix, row, col)
+    A = f.system.matrix if f.kind == "lu" else f.system.symmetric_for("ldlt").matrix
+    B = scaled(A, row, col)[0]
     B = Csc(B.shape, B.ptr, place[B.idx].astype(np.int32), B.val)
     ends = np.r_[B.idx, wanted.idx], np.r_[B.columns(), place[wanted.columns()]]
     pattern = sp.coo_array((np.ones(len(ends[0])), ends), shape=B.shape)
@@ -90,7 +95,9 @@ def _eliminated_again(
     if analysis.flops > _SOLVE_FLOPS * n * f.entries:
         return None
     sides = [B, B.transpose()] if f.kind == "lu" else [B]
-    problem = Problem(f.kind, sides, Pivoting(_THRESHOLD), f.parts.hermitian and f.system.is_complex)
+    problem = Problem(
+        f.kind, sides, Pivoting(_THRESHOLD), f.parts.hermitian and f.system.is_complex
+    )
     return eliminate(problem, analysis, Budget(options.memory_limit, None), options.threads)
 
 

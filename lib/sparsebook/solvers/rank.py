@@ -149,24 +149,30 @@ class Revealed(Decomposition):
             M, noise = (block / units / units[:, None] for block in (M, noise))
             if not np.isfinite(M).all():
                 break
-            if self.hermitian:
-                values, Q = np.linalg.eigh(M)
-            else:
-                values, Q = np.linalg.svd(M)[1:]
-                Q = Q.conj().T
-                self._sign /= np.linalg.det(Q) ** 2
-            least = np.maximum(
-                (np.abs(Q) * (noise @ np.abs(Q))).sum(axis=0), 1e-8 * max(abs(values))
-            )
-            real = np.abs(values) > least
+            Q, real = self._directions(M, noise)
             if not real.any():
                 break
+            self._sign /= 1.0 if self.hermitian else np.linalg.det(Q) ** 2
             self._logarithm += 2 * float(np.log(units).sum())
             core, Q = self._adjoint(Q[:, real]) @ M @ Q[:, real], Q / units[:, None]
             self._restored.append((sp.csc_array(V @ Q[:, real]), core))
             V, mixture = V @ Q[:, ~real], mixture @ Q[:, ~real]
         if V.shape[1]:
             self._null.append((places, None if V.shape[1] == len(places) else mixture))
+
+    def _directions(self, M: Array, noise: Array) -> tuple[Array, Array]:
+        """A unitary basis, and in which of its directions M stands above the noise."""
+        if self.hermitian:
+            values, Q = np.linalg.eigh(M)
+        else:
+            _, values, Q = np.linalg.svd(M)
+            Q = Q.conj().T
+        least = np.maximum((np.abs(Q) * (noise @ np.abs(Q))).sum(axis=0), 1e-8 * max(abs(values)))
+        if (real := np.abs(values) > least).any():
+            return Q, real
+        # A diagonal entry can be certain, and yet far below the noise beside it.
+        certainty = np.nan_to_num(np.abs(np.diag(M)) / np.diag(noise))
+        return np.eye(len(M)), (np.arange(len(M)) == certainty.argmax()) & (certainty > 1)
 
     def _settled(self, A: Csc, V: Array) -> tuple[Array, Array, Array]:
         """V refined twice, Vᴴ A V, and how far that may be from its limit."""
