@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
 from threadpoolctl import threadpool_limits
 
 import sparsebook as sb
@@ -23,7 +24,9 @@ from sparsebook.distributed.surrogate.client import cut_pieces
 from sparsebook.distributed.surrogate.mesh import Code
 from sparsebook.distributed.surrogate.run import run
 from sparsebook.feasibility.problem import as_problem, as_settings
+from sparsebook.ordering.metis import nested_dissection_name
 from sparsebook.partition.models import distribute
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.image_restoration import problem as thesis
@@ -50,15 +53,18 @@ class Duel:
 def run_duels(study: Study, rounds: int) -> pd.DataFrame:
     """One row for each comparison; ``ratio`` is our best time over the other's best."""
     paper = study.profile == "paper"
-    sweeps = ["Cunningham/qa8fk", "uneven 80", "random 250000"] if paper else ["uneven 30"]
+    sweeps = ["uneven 80", "random 250000"] if paper else ["uneven 30"]
     shape = (300, 400) if paper else (60, 80)
     cases: list[tuple[Any, ...]] = [(ruiz_sweep, name, study.seed) for name in sweeps]
     cases += [(duel, kind, shape) for duel in (bscm_step, restoration) for kind in thesis.KINDS]
-    if core_count() > 1:
-        cases.append((two_ranks, paper, study.seed))
+    cases += [(newton_step, name, study.seed) for name in ("line 50", "channel 7")]
+    if paper and core_count() > 1:
+        cases.append((two_ranks, (600, 800), "uneven 90", "cube 45", study.seed))
     with threadpool_limits(1):
         rows = [row for case in study.progress(cases, "duels") for row in study.case(*case, rounds)]
-    return pd.DataFrame(rows)
+    times = Group("Time, ms", {"seconds": "ours", "against_seconds": "theirs"}, scale=1e3)
+    ratios = Group("Ratio", {"ratio": "best", "median_ratio": "median"})
+    return arrange(pd.DataFrame(rows), times, ratios)
 
 
 def ruiz_sweep(name: str, seed: int, rounds: int) -> list[Row]:
@@ -77,6 +83,27 @@ def ruiz_sweep(name: str, seed: int, rounds: int) -> list[Row]:
         for norm in (np.inf, 1)
     ]
     return _fight(duels, rounds)
+
+
+def newton_step(name: str, seed: int, rounds: int) -> list[Row]:
+    """Refactoring and solving a tiny system, which is all fixed cost, against starting afresh."""
+    A = sp.csc_array(problems.build(name, seed).matrix)
+    factor, A2, b = sb.factorize(A), problems.next_step(A, seed), np.ones(A.shape[0])
+
+    def ours() -> Array:
+        nonlocal factor
+        factor = factor.refactor(A2, reuse_pivots=True)
+        return factor.solve(b)
+
+    def clock(step: Callable[[], Array]) -> Clock:
+        def checked() -> float:
+            seconds, x = timed(step, 100)
+            return seconds if referees.solution(A2, b)(x)[0] else np.nan
+
+        return checked
+
+    row = _row("refactor and solve", name, A)
+    return _fight([Duel(row, clock(ours), clock(partial(spsolve, A2, b)), "spsolve")], rounds)
 
 
 def bscm_step(kind: str, shape: tuple[int, int], rounds: int) -> list[Row]:
@@ -114,20 +141,21 @@ def restoration(kind: str, shape: tuple[int, int], rounds: int) -> list[Row]:
     return [{**own, "psnr_gain_db": psnr["auto"] - psnr[own["against"]]} for own in rows]
 
 
-def two_ranks(paper: bool, seed: int, rounds: int) -> list[Row]:
+def two_ranks(
+    shape: tuple[int, int], scaled: str, factored: str, seed: int, rounds: int
+) -> list[Row]:
     """Each distributed code on two ranks, once its matrix is distributed.
 
     Two ranks are slowed by whatever disturbs either core, so an undisturbed run is rarer than on
     one. Both sides of the short duels get many rounds, and the duels take turns with each other.
     """
-    shape, many = ((600, 800), 10 * rounds) if paper else ((90, 120), rounds)
     with sb.engines(2) as ranks:
-        short = [_ruiz_on(ranks, "uneven 90" if paper else "uneven 30", seed)]
+        short = [_ruiz_on(ranks, scaled, seed)]
         short += [_bscm_on(ranks, kind, shape) for kind in thesis.KINDS]
-        cholesky = _cholesky_on(ranks, "cube 50" if paper else "cube 20")
+        cholesky = _cholesky_on(ranks, factored)
         for duel in (*short, cholesky):
             duel.ours()  # the ranks compile or load their kernels
-        return _fight(short, many) + _fight([cholesky], 3 * rounds)
+        return _fight(short, 4 * rounds) + _fight([cholesky], 2 * rounds)
 
 
 def _ruiz_on(ranks: Ranks, name: str, seed: int) -> Duel:
@@ -158,7 +186,7 @@ def _bscm_on(ranks: Ranks, kind: str, shape: tuple[int, int]) -> Duel:
 
 def _cholesky_on(ranks: Ranks, name: str) -> Duel:
     A = sp.csc_array(problems.build(name, 0).matrix)
-    analysis, b = sb.analyse(A, "metis"), A @ np.ones(A.shape[0])
+    analysis, b = sb.analyse(A, nested_dissection_name()), A @ np.ones(A.shape[0])
     row = _row("Cholesky on two ranks", name, A)
     last: list[sb.Factor] = []
 

@@ -1,5 +1,6 @@
 """Our calls and SciPy's. A time covers the whole public call, input checks included."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.sparse import csgraph, linalg
 
 import sparsebook as sb
 from sparsebook.core.csc import Array
+from sparsebook.ordering.metis import nested_dissection_name
 from sparsebook.studies.peers.outcome import Outcome
 
 
@@ -32,9 +34,9 @@ def amd(A: sp.csc_array) -> Outcome:
 
 
 def cholesky(A: sp.csc_array, b: Array, threads: int) -> Outcome:
-    """With METIS, and with the analysis timed apart."""
+    """With nested dissection, and with the analysis timed apart."""
     out = Outcome()
-    analysis = out.time("analyse", sb.analyse, A, "metis")
+    analysis = out.time("analyse", sb.analyse, A, nested_dissection_name())
     return _solve_with(
         out.time("factor", sb.cholesky, A, analysis=analysis, threads=threads), b, out
     )
@@ -46,9 +48,19 @@ def factorization(A: sp.csc_array, b: Array, kind: str, threads: int) -> Outcome
     return _solve_with(out.time("factor", getattr(sb, kind), A, threads=threads), b, out)
 
 
-def solve(A: sp.csc_array, b: Array, threads: int) -> Outcome:
+def solve(A: sp.csc_array, b: Array, A2: sp.csc_array | None = None, *, threads: int) -> Outcome:
+    """It finds the kind of matrix by itself. With ``A2``, the steps of a loop follow."""
     out = Outcome()
     out.answer = out.time("solve", sb.solve, A, b, threads=threads)
+    if A2 is not None:
+        factor = sb.factorize(A, threads=threads)
+        out.flops, out.factor_bytes = factor.stats.flops, factor.stats.factor_bytes
+
+        def refactor() -> None:
+            nonlocal factor
+            factor = factor.refactor(A2, reuse_pivots=True)
+
+        out.loop(refactor, lambda: factor.solve(b, refine=False), lambda: factor.solve(b))
     return out
 
 
@@ -73,13 +85,34 @@ def scipy_product(A: sp.csc_array) -> Outcome:
     return out
 
 
-def splu(A: sp.csc_array, b: Array, definite: bool = False) -> Outcome:
-    """SuperLU, in its symmetric mode if it is told that the matrix is positive definite."""
-    out, options = Outcome(), {}
+def splu(
+    A: sp.csc_array, b: Array, A2: sp.csc_array | None = None, *, definite: bool = False
+) -> Outcome:
+    """SuperLU, in its symmetric mode if it is told that A is definite. It can only start afresh."""
+    out, factorize = Outcome(), partial(linalg.splu)
     if definite:
         mode = {"SymmetricMode": True}
-        options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0.0, "options": mode}
-    out.answer = out.time("solve", out.time("factor", linalg.splu, A, **options).solve, b)
+        factorize = partial(
+            factorize, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=mode
+        )
+    factor = out.time("factor", factorize, A)
+    out.answer = out.time("solve", factor.solve, b)
+
+    def refactor() -> None:
+        nonlocal factor
+        factor = factorize(A2)
+
+    if A2 is not None:
+        out.loop(refactor, lambda: factor.solve(b))
+    return out
+
+
+def scipy_triangular(A: sp.csc_array, b: Array) -> Outcome:
+    """``spsolve_triangular`` if A is lower triangular, and else SuperLU."""
+    if sp.triu(A, 1).nnz:
+        return splu(A, b)
+    out = Outcome()
+    out.answer = out.time("solve", linalg.spsolve_triangular, A, b)
     return out
 
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Install the native peers of notebook 06 on Debian 12, x86-64: SPRAL, MUMPS, CHOLMOD, UMFPACK and
+# Install the native peers of notebook 06 on Debian 12, x86-64: SPRAL, MUMPS, SuiteSparse and
 # PARDISO. Several are GPL or proprietary, so they go into an environment of their own, which only
 # the race looks at. Run it with sparsebook's Python active, as `./run_all.sh peers` does.
 set -euo pipefail

@@ -7,7 +7,11 @@ from typing import Any, ClassVar
 
 from sparsebook.core import pages
 
+LOOP = ("refactoring", "substitution", "checked substitution")
+"""The steps that a Newton or time-stepping loop repeats, once it has a first factor."""
+
 _KEPT_FOR = 0.5  # seconds
+_STEADY_AFTER = 0.05  # seconds; a step of a loop is repeated if it is shorter
 
 
 class HostPages:
@@ -29,10 +33,15 @@ class HostPages:
 
 @dataclass
 class Outcome:
-    """An answer for the referee to check, and the seconds of each phase that led to it."""
+    """An answer for the referee to check, and the seconds of each phase that led to it.
+
+    ``later`` has the answer of each step of ``LOOP``. ``elapsed`` includes what no phase counts.
+    """
 
     answer: Any = None
     seconds: dict[str, float] = field(default_factory=dict)
+    later: dict[str, Any] = field(default_factory=dict)
+    elapsed: float = float("nan")
     flops: float = float("nan")
     factor_bytes: float = float("nan")
     peak_bytes: float = float("nan")
@@ -45,4 +54,27 @@ class Outcome:
         start = perf_counter()
         value = function(*args, **kwargs)
         self.seconds[phase] = perf_counter() - start
+        return value
+
+    def loop(
+        self,
+        refactor: Callable[[], Any],
+        substitute: Callable[[], Any],
+        checked: Callable[[], Any] | None = None,
+    ) -> None:
+        """Time the steps of ``LOOP``. A solver that never checks has one substitution for both."""
+        self._repeat("refactoring", refactor)
+        bare = x = self._repeat("substitution", substitute)
+        self.seconds["checked substitution"] = self.seconds["substitution"]
+        if checked:
+            x = self._repeat("checked substitution", checked)
+        self.later = dict(zip(LOOP, (x, bare, x), strict=True))
+
+    def _repeat(self, phase: str, step: Callable[[], Any]) -> Any:
+        times: list[float] = []
+        while len(times) < 3 and sum(times) < _STEADY_AFTER:
+            start = perf_counter()
+            value = step()
+            times.append(perf_counter() - start)
+        self.seconds[phase] = min(times)
         return value

@@ -2,8 +2,35 @@
 
 from dataclasses import replace
 
+import numpy as np
+import scipy.sparse as sp
+
 from sparsebook.data import gallery
 from sparsebook.studies.matrices import Families, Problem, obtain_or_generate
+from sparsebook.studies.peers import selection
+
+
+def helmholtz(shape: tuple[int, ...]) -> sp.csc_array:
+    """-Δu - k²u at ten nodes a wavelength, with absorbing walls: complex symmetric."""
+    L, kh = gallery.laplacian(shape), 2 * np.pi / 10
+    walls = L @ np.ones(L.shape[0])
+    return sp.csc_array(L - sp.diags_array(kh**2 + walls * (1 + 1j * kh)))
+
+
+def triangular(n: int, seed: int) -> sp.csc_array:
+    """Unit lower triangular, with three entries at random places in each row."""
+    rng, rows = np.random.default_rng(seed), np.repeat(np.arange(1, n), 3)
+    below = rng.uniform(-0.1, 0.1, len(rows)), (rows, rng.integers(rows))
+    return sp.csc_array(sp.coo_array(below, shape=(n, n)) + sp.eye_array(n))
+
+
+def supply_chain(n: int, seed: int) -> sp.csc_array:
+    """Processes with twelve suppliers each, mostly basic ones; only the first eighth has cycles."""
+    rng, users = np.random.default_rng(seed), np.repeat(np.arange(n), 12)
+    suppliers = (rng.random(len(users)) ** 3 * np.maximum(users, n // 8)).astype(int)
+    inputs = rng.uniform(0, 0.05, len(users)), (suppliers, users)
+    return sp.csc_array(sp.eye_array(n) - sp.coo_array(inputs, shape=(n, n)))
+
 
 _FAMILIES: Families = {
     "line": lambda size, seed: gallery.laplacian(size),
@@ -18,6 +45,10 @@ _FAMILIES: Families = {
     "uneven": lambda size, seed: gallery.badly_scaled(
         gallery.convection_diffusion((size,) * 3), seed=seed
     ),
+    "membrane": lambda size, seed: helmholtz((size, size)),
+    "room": lambda size, seed: helmholtz((size,) * 3),
+    "triangle": triangular,
+    "supply": supply_chain,
 }
 
 
@@ -25,47 +56,44 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
-_UNSYMMETRIC = _names("""Grund/bayer10, Hollinger/jan99jac040, HB/orani678, Averous/epb1,
-    Hamm/memplus, Mallya/lhr07, ATandT/onetone2, Goodwin/goodwin, ATandT/onetone1, Averous/epb3""")
-_INDEFINITE = _names("""GHS_indef/ncvxqp1, GHS_indef/tuma1, GHS_indef/cvxqp3, GHS_indef/aug3dcqp,
-    GHS_indef/stokes64, GHS_indef/bratu3d, Schenk_IBMNA/c-52, GHS_indef/cont-201""")
-_DEFINITE = _names("""HB/bcsstk25, HB/bcsstk17, GHS_psdef/cvxbqp1, GHS_psdef/wathen120,
-    Boeing/crystm03, AMD/G2_circuit, Castrillon/denormal""")
+def _real(*kinds: str) -> list[str]:
+    return list(_CHOSEN.name[_CHOSEN.kind.isin(kinds)])
+
+
+_CHOSEN = selection.chosen(selection.at_hand())
+_ALL = list(_CHOSEN.name)
 
 # For each set, the names in the quick profile and in the paper profile.
 SETS = {
+    "unsymmetric": (_names("channel 32, uneven 10, convection 16"), _real("unsymmetric")),
+    "definite": (_names("line 1000, square 50, cube 16"), _real("definite")),
+    "indefinite": (_names("control 22, cvxqp 1000"), _real("indefinite")),
+    "triangular": (
+        _names("triangle 2000, supply 1000"),
+        _names("triangle 10000, triangle 100000, supply 8000"),
+    ),
+    "complex": ([], _names("membrane 316, room 46")),
+    "small": (_names("square 16"), _names("line 50, channel 7, line 1000, square 32, channel 32")),
+    "grids": (_names("cube 10, cube 22"), _names("cube 21, cube 45, brick 20, square 500")),
+    "saddle points": (_names("control 19"), _names("control 63, control 200, cvxqp 5000")),
+    "flows": (_names("channel 32"), _names("convection 14, convection 30, channel 300")),
+    # The diagonal of a definite matrix is its best matching.
     "matching": (
-        _names("random 200, random 2000, random 20000, cvxqp 2000, uneven 16, control 50"),
-        _UNSYMMETRIC + _INDEFINITE + _names("""HB/bcsstk17, AMD/G2_circuit, Cunningham/qa8fk,
-            GHS_indef/ncvxqp3, random 10000, random 100000"""),
+        _names("random 2000, random 20000, cvxqp 2000"),
+        _real("unsymmetric", "indefinite") + _names("random 10000, random 100000"),
     ),
     "scaling": (
-        _names("random 2000, random 20000, uneven 20"),
-        _UNSYMMETRIC + _INDEFINITE + _names("random 130, random 125000, random 1250000"),
+        _names("random 2000, random 20000"),
+        _ALL + _names("random 125000, random 1250000"),
     ),
-    "definite": (
-        _names("square 16, square 100, cube 10, cube 22, brick 8"),
-        _DEFINITE + _names("cube 23, cube 35, cube 50, brick 20, square 700"),
-    ),
-    "indefinite": (_names("cvxqp 1000, control 19, control 60"), [*_INDEFINITE, "control 63"]),
-    "unsymmetric": (
-        _names("channel 32, channel 100, convection 14, uneven 12"),
-        _UNSYMMETRIC + _names("HB/gemat11, convection 14, convection 30, channel 300"),
-    ),
-    "small": (
-        _names("square 16, square 32, cube 10, channel 32, uneven 10, control 22"),
-        _names("""HB/1138_bus, HB/bcsstk09, HB/bcsstm10, VDOL/spaceStation_5, HB/west0989,
-            HB/orsirr_1, Rajat/rajat04, vanHeukelum/cage8, square 32, channel 32, line 1000"""),
-    ),
-    "ordering": (_names("square 100, cube 20, cvxqp 1000"), _DEFINITE + _INDEFINITE + _UNSYMMETRIC),
-}  # fmt: skip
+    "ordering": (_names("square 100, cvxqp 1000"), _ALL),
+}
 
 # Problems of one family, the second with ten times the entries of the first.
 TENFOLD = [
     *(("random 2000", "random 20000"), ("random 10000", "random 100000")),
-    *(("random 125000", "random 1250000"), ("cube 10", "cube 22"), ("cube 23", "cube 50")),
-    *(("control 19", "control 60"), ("control 63", "cont-201")),
-    *(("channel 32", "channel 100"), ("convection 14", "convection 30")),
+    *(("random 125000", "random 1250000"), ("cube 10", "cube 22"), ("cube 21", "cube 45")),
+    *(("control 63", "control 200"), ("convection 14", "convection 30")),
 ]
 
 
@@ -77,3 +105,10 @@ def build(name: str, seed: int) -> Problem:
     matrix = problem.matrix.copy()
     matrix.eliminate_zeros()
     return replace(problem, matrix=matrix)
+
+
+def next_step(A: sp.csc_array, seed: int) -> sp.csc_array:
+    """D A D with D within 5% of I: new values of the same pattern, symmetry and inertia."""
+    d, B = np.random.default_rng(seed).uniform(0.95, 1.05, A.shape[0]), A.copy()
+    B.data *= d[A.indices] * np.repeat(d, np.diff(A.indptr))
+    return B

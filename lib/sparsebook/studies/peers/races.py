@@ -10,6 +10,7 @@ from sparsebook.studies.peers.native import mumps, pardiso, spral, suitesparse
 from sparsebook.studies.peers.outcome import Outcome
 
 OURS = "sparsebook"
+KINDS = ("LU", "Cholesky", "LDLᵀ")
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,8 @@ class Race:
 
     ``phases`` are those whose times are added, or None for all. If ``solves``, entrants take a
     right-hand side too, and ours the number of threads. A race of short calls multiplies the rounds
-    by ``laps``.
+    by ``laps``. One with a ``loop`` goes on to new values, and each step of that loop is a race of
+    its own, named as in "LU, refactoring".
     """
 
     problems: str
@@ -27,13 +29,50 @@ class Race:
     phases: tuple[str, ...] | None = None
     threads: tuple[int, ...] = (1,)
     laps: int = 1
+    loop: str = ""
 
     @property
     def solves(self) -> bool:
         return self.referee is referees.solution
 
 
+def _whole_solve(kind: str, problems: str, peers: dict[str, Callable[..., Outcome]]) -> Race:
+    method = kind.lower().replace("ᵀ", "t")
+    entrants = {
+        OURS: own.solve,
+        **peers,
+        "PARDISO": partial(pardiso.solve, kind=method),
+        "MUMPS": partial(mumps.solve, kind=method),
+        "KLU": suitesparse.klu,
+        "SciPy": partial(own.splu, definite=method == "cholesky"),
+    }
+    return Race(problems, referees.solution, entrants, loop=kind)
+
+
 RACES = {
+    "LU, whole solve": _whole_solve("LU", "unsymmetric", {"UMFPACK": suitesparse.umfpack}),
+    "Cholesky, whole solve": _whole_solve("Cholesky", "definite", {"CHOLMOD": suitesparse.cholmod}),
+    "LDLᵀ, whole solve": _whole_solve("LDLᵀ", "indefinite", {"UMFPACK": suitesparse.umfpack}),
+    "nearly triangular": Race(
+        "triangular",
+        referees.solution,
+        {
+            OURS: own.solve,
+            "UMFPACK": suitesparse.umfpack,
+            "KLU": suitesparse.klu,
+            "SciPy": own.scipy_triangular,
+        },
+    ),
+    "Helmholtz": Race(
+        "complex",
+        referees.solution,
+        {
+            OURS: own.solve,
+            "PARDISO": partial(pardiso.solve, kind="ldlt"),
+            "MUMPS": partial(mumps.solve, kind="ldlt"),
+        },
+    ),
+    "small solve": Race("small", referees.solution, {OURS: own.solve, "SciPy": own.splu}, laps=3),
     "Ruiz, ten sweeps": Race(
         "scaling",
         referees.equilibration,
@@ -78,7 +117,7 @@ RACES = {
     ),
     "minimum degree": Race("ordering", referees.ordering, {OURS: own.amd, "AMD": suitesparse.amd}),
     "Cholesky, numeric": Race(
-        "definite",
+        "grids",
         referees.solution,
         {
             OURS: own.cholesky,
@@ -89,23 +128,12 @@ RACES = {
         phases=("factor",),
         threads=(1, 2),
     ),
-    "Cholesky, whole solve": Race(
-        "definite",
-        referees.solution,
-        {
-            OURS: own.solve,
-            "CHOLMOD": suitesparse.cholmod,
-            "MUMPS": partial(mumps.solve, kind="cholesky"),
-            "PARDISO": partial(pardiso.solve, kind="cholesky"),
-            "SciPy": partial(own.splu, definite=True),
-        },
-    ),
     "LDLᵀ": Race(
-        "indefinite",
+        "saddle points",
         referees.solution,
         {
             OURS: partial(own.factorization, kind="ldlt"),
-            "MUMPS": partial(mumps.solve, kind="ldlt", matching=True),
+            "MUMPS": partial(mumps.solve, kind="ldlt"),
             "SPRAL auction": partial(spral.ssids, definite=False, scaling="auction"),
             "SPRAL MC64": partial(spral.ssids, definite=False, scaling="mc64"),
             "PARDISO": partial(pardiso.solve, kind="ldlt"),
@@ -115,7 +143,7 @@ RACES = {
         threads=(1, 2),
     ),
     "LU": Race(
-        "unsymmetric",
+        "flows",
         referees.solution,
         {
             OURS: partial(own.factorization, kind="lu"),
@@ -127,5 +155,4 @@ RACES = {
         phases=("analyse", "factor"),
         threads=(1, 2),
     ),
-    "small solve": Race("small", referees.solution, {OURS: own.solve, "SciPy": own.splu}, laps=5),
 }

@@ -26,8 +26,9 @@ assert np.allclose(A @ sb.solve(A, b), b)
 def startup_times(study: Study) -> pd.DataFrame:
     """Seconds from starting Python to its exit. Only the paper profile compiles from nothing."""
     rows = [_process("import sparsebook", "import", "", {})]
-    for kind in study.progress(_MATRICES, "start-up"):
-        rows += study.case(first_and_later, kind, study.profile == "paper")
+    paper = study.profile == "paper"
+    for kind in study.progress(list(_MATRICES)[: None if paper else 1], "start-up"):
+        rows += study.case(first_and_later, kind, paper)
     return pd.DataFrame(rows)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sparsebook.report.layout import Group, arrange
 from sparsebook.studies.peers.problems import TENFOLD
 from sparsebook.studies.peers.races import OURS
 from sparsebook.studies.timing import geometric_mean
@@ -36,7 +37,7 @@ def ratios(heats: pd.DataFrame, race: str, threads: int = 1, *peers: str) -> pd.
 def standings(heats: pd.DataFrame) -> pd.DataFrame:
     """For each race and peer: the geometric mean of our time over theirs, and our worst case."""
     rows, first = [], heats.assign(seconds=heats.first_seconds)
-    for race, threads in _contests(heats):
+    for race, threads in contests(heats):
         table = times(heats, race, threads)
         peers = [label for label in table if label != OURS]
         for peer in [FASTEST] * (len(peers) > 1) + peers:
@@ -53,7 +54,12 @@ def standings(heats: pd.DataFrame) -> pd.DataFrame:
                     "worst_problem": own.idxmax() if len(own) else "",
                 }
             )
-    return pd.DataFrame(rows)
+    return arrange(
+        pd.DataFrame(rows),
+        Group("Problems", {"problems": "compared", "peer_unfinished": "not", "wins": "won"}),
+        Group("Geometric mean", {"mean_ratio": "best round", "first_round_ratio": "first"}),
+        Group("Worst case", {"worst_ratio": "ratio", "worst_problem": "problem"}),
+    )
 
 
 def rates(heats: pd.DataFrame) -> pd.DataFrame:
@@ -62,11 +68,18 @@ def rates(heats: pd.DataFrame) -> pd.DataFrame:
     own = heats[(heats.race == "Cholesky, numeric") & (heats.entrant == OURS)]
     gflops = own.flops / own.seconds / 1e9
     peak = own.threads.map(dgemm.flops / dgemm.seconds / 1e9)
-    return own[["problem", "source", "threads", "basis", "factor_mb", "peak_mb"]].assign(
+    table = own[["problem", "source", "threads", "basis", "factor_mb", "peak_mb"]].assign(
         peak_over_factor=own.peak_mb / own.factor_mb,
         gflops=gflops,
         dgemm_gflops=peak,
         share_of_dgemm=gflops / peak,
+    )
+    return arrange(
+        table,
+        Group(
+            "Memory, MB", {"factor_mb": "factor", "peak_mb": "peak", "peak_over_factor": "ratio"}
+        ),
+        Group("GFlop/s", {"gflops": "ours", "dgemm_gflops": "dgemm", "share_of_dgemm": "ratio"}),
     )
 
 
@@ -101,6 +114,7 @@ def growth(heats: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _contests(heats: pd.DataFrame) -> list[tuple[str, int]]:
+def contests(heats: pd.DataFrame) -> list[tuple[str, int]]:
+    """Each race and number of threads that we ran."""
     ours = heats[heats.entrant == OURS]
     return list(ours[["race", "threads"]].drop_duplicates().itertuples(index=False))

@@ -1,6 +1,5 @@
 """One solver in a process of its own, with its own thread settings, that can be stopped."""
 
-import gc
 import os
 import subprocess
 import sys
@@ -10,18 +9,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
-from pathlib import Path
 from typing import Any
 
 import psutil
 
-from sparsebook.core import pages
 from sparsebook.core.kernel_cache import KernelCache
+from sparsebook.studies.peers import footprint
 from sparsebook.studies.peers.native import libraries
 from sparsebook.studies.peers.outcome import HostPages, Outcome
 
-_REPEAT_FOR = 0.03  # seconds: a short call is repeated this long, and its best times count
-_STATUS = Path("/proc/self/status")
+_REPEAT_FOR = 0.02  # seconds: a short call is repeated this long, and its best times count
+_FIRST_CALL = 5.0  # seconds more for it, as a library may read its code from the disk
 
 
 class Worker:
@@ -30,21 +28,29 @@ class Worker:
     def __init__(self, solver: str, threads: int) -> None:
         self._solver, self._threads = solver, threads
         self._process: subprocess.Popen[bytes] | None = None
+        self._grace = _FIRST_CALL
 
     def is_installed(self) -> bool:
         native = self._solver not in ("sparsebook", "SciPy")
         return not native or (libraries.home().is_dir() and self._start())
 
     def run(
-        self, entrant: Callable[..., Outcome], inputs: Any, limit: float, memory: float = 0.0
+        self,
+        entrant: Callable[..., Outcome],
+        inputs: Any,
+        limit: float,
+        memory: float = 0.0,
+        once: bool = False,
     ) -> Outcome | str:
         """The outcome of ``entrant(*inputs)``, or why there is none.
 
-        ``memory`` is the bytes that the call took last time; see ``HostPages``.
+        ``memory`` is the bytes that the call took last time; see ``HostPages``. A call that is
+        made ``once`` is not repeated, even if it had to load a kernel.
         """
-        self._start()
+        limit, self._grace = limit + self._grace, 0.0
         try:
-            self._connection.send((entrant, inputs, memory))
+            self._start()
+            self._connection.send((entrant, inputs, memory, once))
             self._connection.recv()  # it has the matrix, and the clock may start
             if not self._connection.poll(limit):
                 self.close()
@@ -99,48 +105,28 @@ def serve(solver: str, descriptor: int) -> None:
             libraries.load(solver)
     except OSError:
         loaded = False
-    gc.freeze()
     with suppress(EOFError, OSError, KeyboardInterrupt):
         connection.send(loaded)
         while True:
-            entrant, inputs, memory = connection.recv()
+            entrant, inputs, memory, once = connection.recv()
             Outcome.pages = HostPages(memory)
             connection.send(None)
             try:
-                reply: Outcome | str = _measure(entrant, inputs)
+                reply: Outcome | str = entrant(*inputs) if once else _measure(entrant, inputs)
             except Exception as error:
                 reply = f"failed: {str(error).partition(':')[0][:60] or type(error).__name__}"
             connection.send(reply)
 
 
 def _measure(entrant: Callable[..., Outcome], inputs: Any) -> Outcome:
-    resident = _reset_peak_memory()
-    loads, deadline = KernelCache.loads, time.perf_counter() + _REPEAT_FOR
+    resident = footprint.restart()
+    loads, start = KernelCache.loads, time.perf_counter()
     best = entrant(*inputs)
     if KernelCache.loads != loads:  # compile time is reported apart
         del best
         return _measure(entrant, inputs)
-    best.peak_bytes = _memory("VmHWM") - resident
-    while time.perf_counter() < deadline:
+    best.elapsed, best.peak_bytes = time.perf_counter() - start, footprint.peak() - resident
+    while time.perf_counter() < start + _REPEAT_FOR:
         again = entrant(*inputs).seconds
         best.seconds = {phase: min(again[phase], best.seconds[phase]) for phase in again}
     return best
-
-
-def _reset_peak_memory() -> float:
-    """Return freed memory to Linux, restart its high-water mark, and say how much is in use."""
-    gc.collect()
-    pages.release()
-    try:
-        _STATUS.with_name("clear_refs").write_text("5")
-    except OSError:
-        return float("nan")
-    return _memory("VmRSS")
-
-
-def _memory(field: str) -> float:
-    with suppress(OSError):
-        for line in _STATUS.read_text().splitlines():
-            if line.startswith(field):
-                return 1024.0 * int(line.split()[1])
-    return float("nan")

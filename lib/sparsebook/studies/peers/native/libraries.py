@@ -22,6 +22,8 @@ _SITE = f"lib/python{sys.version_info[0]}.{sys.version_info[1]}/site-packages"
 _LIBRARIES = {
     "SPRAL": [f"{_SITE}/cmeel.prefix/lib/lib{name}.so" for name in ("GKlib", "metis", "spral")],
     "MUMPS": ["libdmumps_seq-5.5.so"],
+    "complex MUMPS": ["libzmumps_seq-5.5.so"],
+    "KLU": ["libklu.so.1"],
     "BTF": ["libbtf.so.1"],
     "AMD": ["libamd.so.2"],
     "UMFPACK": ["libumfpack.so.5"],
@@ -77,6 +79,11 @@ def reference(value: int, kind: Any = INT) -> Any:
 def one_based(A: sp.csc_array, pointer_type: Any = np.int32) -> tuple[Array, Array]:
     """Column pointers and row indices as Fortran counts them."""
     return A.indptr.astype(pointer_type) + 1, A.indices.astype(np.int32) + 1
+
+
+def is_saddle_point(A: sp.csc_array) -> bool:
+    """Whether the diagonal has a zero, for which the solvers' manuals advise a matching."""
+    return not A.diagonal().all()
 
 
 def lower_triangle(A: sp.csc_array) -> sp.csc_array:

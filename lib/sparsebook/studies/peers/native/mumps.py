@@ -56,26 +56,35 @@ def mc64(A: sp.csc_array, job: int) -> Outcome:
     return out
 
 
-def solve(A: sp.csc_array, b: Array, kind: str, matching: bool = False) -> Outcome:
-    """Kind "lu", "cholesky" or "ldlt"; ``matching`` asks for the MC64 scaling.
+def solve(A: sp.csc_array, b: Array, A2: sp.csc_array | None = None, *, kind: str) -> Outcome:
+    """Kind "lu", "cholesky" or "ldlt", the last with the MC64 scaling for a saddle point.
 
     When delays overflow the workspace it is doubled, and only the last attempt is timed.
     """
-    library, out = c.load("MUMPS"), Outcome(b.copy())
-    entries = (A if kind == "lu" else c.lower_triangle(A)).tocoo()
+
+    def triplets(M: sp.csc_array) -> sp.coo_array:
+        return (M if kind == "lu" else c.lower_triangle(M)).tocoo(copy=True)
+
+    routine = c.load("complex MUMPS").zmumps_c if np.iscomplexobj(A) else c.load("MUMPS").dmumps_c
+    out, entries, x = Outcome(), triplets(A), b.copy()
     rows, cols = (index.astype(np.int32) + 1 for index in entries.coords)
     state = _Instance(sym=["lu", "cholesky", "ldlt"].index(kind), par=1, comm_fortran=-987654)
 
     def run(job: int) -> None:
         state.job = job
-        library.dmumps_c(byref(state))
+        routine(byref(state))
+
+    def substitute() -> Array:
+        x[:] = b
+        run(3)
+        return x
 
     run(-1)
     try:
         state.icntl[:4] = -1, -1, -1, 0
-        if matching:
+        if kind == "ldlt" and c.is_saddle_point(A):
             state.icntl[5], state.icntl[7] = 5, -2
-        state.n, state.nnz, state.rhs = A.shape[0], entries.nnz, c.address(out.answer)
+        state.n, state.nnz, state.rhs = A.shape[0], entries.nnz, c.address(x)
         state.irn, state.jcn, state.a = map(c.address, (rows, cols, entries.data))
         for job, phase in enumerate(("analyse", "factor", "solve"), 1):
             out.time(phase, run, job)
@@ -84,6 +93,11 @@ def solve(A: sp.csc_array, b: Array, kind: str, matching: bool = False) -> Outco
                 out.time(phase, run, job)
             if state.infog[0] < 0:
                 raise RuntimeError(f"MUMPS error {state.infog[0]}")
+        out.answer = x.copy()
+        if A2 is not None:
+            entries.data[:] = triplets(A2).data
+            state.icntl[13] *= 2  # new values may delay more
+            out.loop(lambda: run(2), substitute)
     finally:
         run(-2)
     return out
