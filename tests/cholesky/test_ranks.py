@@ -54,6 +54,8 @@ def test_errors_reach_the_caller_and_leave_the_engines_usable(cluster):
         cluster.first(3).cholesky(A)
     with pytest.raises(TypeError, match="blocksize"):
         ranks.cholesky(A, blocksize=4)
+    with pytest.raises(sb.InputError, match="A is complex, but the distributed Cholesky"):
+        ranks.cholesky(A + 0j)
     with pytest.raises(sb.NotPositiveDefiniteError) as caught:
         ranks.cholesky(A - 9 * np.diag(np.arange(81) == 40))
     assert caught.value.index == 40
@@ -62,6 +64,17 @@ def test_errors_reach_the_caller_and_leave_the_engines_usable(cluster):
         factor.solve(np.ones(80))
     np.testing.assert_allclose(factor.solve(A.sum(axis=1)), 1)
     assert factor.stats.phases["solve"].bytes.min() > 0
+
+
+def test_symmetry_and_accuracy_are_judged_as_on_one_machine(cluster):
+    ranks, A = cluster.first(2), np.array([[2, 1], [1 + 2**-22, 2]])
+    x = ranks.cholesky(A.astype(np.float32)).solve([1j, 2])
+    np.testing.assert_allclose(x, np.linalg.solve(A, [1j, 2]), rtol=1e-14)
+    for unsymmetric in (A, [[1e30, 0], [-1, 2]]):
+        with pytest.raises(sb.InputError, match="symmetric"):
+            ranks.cholesky(unsymmetric)
+    with pytest.warns(sb.AccuracyWarning, match="singular to working precision"):
+        ranks.cholesky([[1, 1], [1, 1 + 2**-52]]).solve([1, 0])
 
 
 def test_the_factor_of_a_cube_is_spread_evenly(cluster):

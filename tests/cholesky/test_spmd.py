@@ -1,6 +1,7 @@
 """The SPMD code on threads, against dense LAPACK."""
 
 import pickle
+import weakref
 
 import numpy as np
 import pytest
@@ -144,7 +145,9 @@ def test_not_positive_definite_on_every_rank_at_the_first_bad_pivot(pivot):
         ([GRID, np.eye(3)], {}, r"ranks 0 and 1 differ in the shape.*\(3, 3\)"),
         ([sp.tril(GRID), 0 * GRID], {}, "holds only the lower one"),
         ([GRID, sp.eye_array(20, k=1)], {}, r"symmetric matrix, but A\[\d+, \d+\] = "),
-        ([GRID, 1j * GRID], {}, "complex"),
+        ([GRID, 1j * GRID], {}, "rank 1's part is complex, but the distributed Cholesky"),
+        ([[[1e30, 0], [0, 0]], [[0, 0], [-1, 2]]], {}, "holds only the lower one"),
+        ([[[1e30, 1], [0, 0]], [[0, 0], [-1, 2]]], {}, r"symmetric matrix, but A\[\d, \d\] = "),
         ([GRID] * 2, {"ordering": "best"}, "ordering"),
         ([GRID] * 2, {"block_size": 0}, "block_size"),
         ([GRID] * 2, {"analysis": "metis"}, "analysis"),
@@ -188,6 +191,47 @@ def test_a_singular_matrix_warns_though_no_pivot_is_small():
     A = L @ L.T
     with pytest.warns(sb.AccuracyWarning, match="singular to working precision"):
         run(2, lambda comm: cholesky_spmd(comm, A / 2, ordering="natural").solve(A.sum(axis=1)))
+
+
+@pytest.mark.parametrize("refine", [True, False])
+@pytest.mark.filterwarnings("error")
+def test_right_hand_sides_may_be_complex_sparse_or_wider_than_the_room(monkeypatch, refine):
+    monkeypatch.setattr("sparsebook.distributed.cholesky.factor._ROOM", 6000)
+    vector, block = np.arange(20) + 1j, sp.eye_array(20, 5, format="csr")
+
+    def solve(comm):
+        factor = cholesky_spmd(comm, GRID / 2)
+        return [factor.solve(b, refine=refine) for b in (vector, block)]
+
+    for x, b in zip(run(2, solve)[1], (vector, block.toarray()), strict=True):
+        np.testing.assert_allclose(x, np.linalg.solve(GRID.toarray(), b), rtol=1e-12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_single_precision_on_one_rank_sets_the_rounding_and_x_is_for_the_matrix_as_given():
+    A = np.array([[2, 1], [1 + 2**-22, 2]])
+    parts = [np.zeros((2, 2)), A.astype(np.float32)]
+    x = run(2, lambda comm: cholesky_spmd(comm, parts[comm.rank]).solve([1, 2]))[0]
+    np.testing.assert_allclose(x, np.linalg.solve(A, [1, 2]), atol=1e-15)
+    assert isinstance(errors(2, lambda comm: cholesky_spmd(comm, A / 2)), sb.InputError)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_penalty_hides_no_error_in_the_other_rows():
+    A = GRID.toarray()
+    A[0, 0], A[7, 8] = 1e30, A[7, 8] * (1 + 5e-14)
+    b = A @ np.ones(20)
+    x = run(4, lambda comm: cholesky_spmd(comm, A / 4, block_size=2).solve(b))[0]
+    assert (abs(b - A @ x) <= 8e-15 * (abs(A) @ abs(x) + abs(b))).all()
+
+
+def test_a_factor_that_has_solved_is_freed_without_the_collector():
+    def solve(comm):
+        factor = cholesky_spmd(comm, GRID)
+        factor.solve(np.ones(20))
+        return weakref.ref(factor._factor)
+
+    assert run(1, solve)[0]() is None
 
 
 def test_a_solution_that_overflows_raises_on_all():

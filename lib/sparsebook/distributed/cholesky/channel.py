@@ -61,7 +61,7 @@ class Channel:
 
     def total(self, array: Array) -> Array:
         """The sum over all ranks, in place, and to the last bit the same on each."""
-        dimension = self.comm.size.bit_length() - 1
-        self.reduce(array, 0, dimension)
-        self.broadcast(array, 0, dimension)
+        dimension, reals = self.comm.size.bit_length() - 1, array.view(array.real.dtype)
+        self.reduce(reals, 0, dimension)
+        self.broadcast(reals, 0, dimension)
         return array

@@ -1,13 +1,14 @@
 """The factorization as ``ranks.cholesky(A)`` offers it: one matrix in, one handle out."""
 
 import inspect
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
+from sparsebook.distributed.cholesky.entries import as_real_matrix
 from sparsebook.distributed.cholesky.factor import SpreadFactor
 from sparsebook.distributed.cholesky.mapping import check_rank_count
 from sparsebook.distributed.cholesky.spmd import cholesky_spmd
@@ -46,22 +47,31 @@ class RemoteFactor:
 
 
 def cholesky(ranks: Ranks, A: MatrixLike, **options: Any) -> RemoteFactor:
-    """Factor a symmetric positive definite matrix on 1, 2, 4, 8, ... ranks.
+    """Factor a real symmetric positive definite matrix on 1, 2, 4, 8, ... ranks.
 
     The options are those of `cholesky_spmd`. Each rank is sent a range of columns of ``A``.
     """
     check_rank_count(ranks.size)
     # A misspelt option would stop rank 0 alone, and leave the others waiting.
     inspect.signature(cholesky_spmd).bind(ranks, A, **options)
-    parts = _column_ranges(as_matrix(A, square=True, real=True), ranks.size)
+    parts = _column_ranges(as_real_matrix(A, "A"), ranks.size, getattr(A, "dtype", None))
     return RemoteFactor(ranks.keep(_factor, Each(parts), _for_rank_0(options, ranks)))
 
 
-def _column_ranges(A: Csc, count: int) -> list[Csc]:
+@dataclass(frozen=True, eq=False)
+class _ColumnRange(Csc):
+    """``dtype`` is the caller's, by which symmetry is judged."""
+
+    dtype: Any
+
+
+def _column_ranges(A: Csc, count: int, dtype: Any) -> list[Csc]:
     """Parts with about equally many entries."""
     cuts = A.ptr[A.ptr.searchsorted(np.arange(count + 1) * A.nnz // count)]
     return [
-        Csc(A.shape, A.ptr.clip(start, end) - start, A.idx[start:end], A.val[start:end])
+        _ColumnRange(
+            A.shape, A.ptr.clip(start, end) - start, A.idx[start:end], A.val[start:end], dtype
+        )
         for start, end in pairwise(cuts)
     ]
 

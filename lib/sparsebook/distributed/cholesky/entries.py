@@ -4,14 +4,26 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.checks import as_matrix
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.csc import Array, Csc, MatrixLike
+from sparsebook.core.errors import InputError
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.stats import WAITING
 from sparsebook.distributed.collective import Comm, together
 from sparsebook.distributed.exchange import route
 from sparsebook.distributed.messages import gather
 from sparsebook.solvers.entries import Survey
-from sparsebook.solvers.symmetry import DOUBLE, not_symmetric, symmetric_part, unsymmetric_pair
+from sparsebook.solvers.symmetry import not_symmetric, symmetric_part, unsymmetric_pair
+
+
+def as_real_matrix(A: MatrixLike, name: str) -> Csc:
+    """A, or a rank's part of it, checked."""
+    matrix = as_matrix(A, name=name, square=True)
+    if matrix.val.dtype.kind == "c":
+        raise InputError(
+            f"{name} is complex, but the distributed Cholesky factorization takes real matrices "
+            "only; sb.cholesky factors a Hermitian one on one machine"
+        )
+    return matrix
 
 
 def gather_pattern(comm: Comm, part: Csc) -> sp.coo_array | None:
@@ -34,9 +46,7 @@ def redistribute(part: Csc, owner: Array, channel: Channel) -> sp.coo_array:
     return sp.coo_array((value, (row, column)), shape=part.shape)
 
 
-def symmetric_share(
-    arrived: sp.coo_array, channel: Channel, rounding: float = DOUBLE
-) -> tuple[Csc, Csc]:
+def symmetric_share(arrived: sp.coo_array, channel: Channel, rounding: float) -> tuple[Csc, Csc]:
     """A rank's entries, summed and checked against their mirrors; and their symmetric part."""
     with together(channel.comm):
         entries = as_matrix(arrived)

@@ -1,10 +1,11 @@
 """What the ranks can do together with a factor that is spread over them."""
 
+import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sparsebook.core.checks import as_right_hand_side
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
@@ -15,10 +16,13 @@ from sparsebook.distributed.cholesky.substitution import substitute
 from sparsebook.distributed.collective import Comm, private, together
 from sparsebook.distributed.messages import broadcast
 from sparsebook.multifrontal.analysis import Analysis
+from sparsebook.solvers.columns import Columns, in_parts
 from sparsebook.solvers.entries import Survey
 from sparsebook.solvers.equations import Equations
-from sparsebook.solvers.refinement import step_limit
-from sparsebook.solvers.verdict import judged
+from sparsebook.solvers.refinement import Solution, step_limit
+from sparsebook.solvers.verdict import Verdict, judged
+
+_ROOM = 2**30  # bytes for solving a slice of the columns of b; all ranks must cut alike
 
 
 class SpreadFactor:
@@ -44,11 +48,9 @@ class SpreadFactor:
     ) -> None:
         self._comm, self._factor, self._ledger = comm, factor, ledger
         self._entries, self._channel = entries, Channel(comm, ledger)
-        self.shape, self.analysis, self._efficiency_bound = (
-            entries.shape,
-            analysis,
-            efficiency_bound,
-        )
+        self.shape, self.analysis = entries.shape, analysis
+        self._efficiency_bound = efficiency_bound
+        self._substitute = partial(_substitute, factor, self._channel)
         self._equations: Equations | None = None
         self._log_determinant = sum(comm.allgather(factor.log_determinant()))
         self.stats = self._gathered_stats()
@@ -56,23 +58,24 @@ class SpreadFactor:
     def solve(self, b: Any, *, refine: bool | int = True) -> Array:
         """x = A⁻¹ b, on every rank, for rank 0's vector or block of columns ``b``. Collective.
 
-        ``refine``, the warnings and the errors are those of ``Factor.solve``.
+        ``b`` may be complex. ``refine``, the warnings and the errors are those of ``Factor.solve``.
         """
         comm, request = self._comm, None
         with together(comm):
             if comm.rank == 0:
-                request = as_right_hand_side(b, self.shape[0]), step_limit(refine), refine is False
-        b, steps, bare = broadcast(comm, request)
-        block = b[:, None] if b.ndim == 1 else b
-        with single_threaded(), self._ledger.phase("solve"), private(comm) as own:
-            self._channel = Channel(own, self._ledger)
+                request = Columns(b, self.shape[0], False), step_limit(refine), refine is False
+        columns, steps, bare = broadcast(comm, request)
+
+        def solve(block: Array) -> Verdict:
+            if bare:
+                return Verdict(Solution(self._substitute(block, False), math.nan, 0, math.nan))
             self._equations = self._equations or self._surveyed()
-            verdict = None if bare else judged(self._equations, block, steps)
-            x = self._substitute(block) if verdict is None else verdict.solution.x
+            return judged(self._equations, block, steps)
+
+        with single_threaded(), self._ledger.phase("solve"), private(comm) as self._channel.comm:
+            verdict = columns.solved(solve, _ROOM)
         self.stats = self._gathered_stats()
-        if verdict is not None:
-            verdict.accepted(2)
-        return x.reshape(b.shape)
+        return verdict.accepted(2)
 
     def slogdet(self) -> tuple[float, float]:
         """The sign of the determinant, which is 1, and its logarithm."""
@@ -83,16 +86,10 @@ class SpreadFactor:
 
     def _surveyed(self) -> Equations:
         """Every rank has the same numbers, so all reach the same verdict."""
-        survey = Survey(self._entries)
-        sums = self._total(survey.row_sums), self._total(survey.col_sums)
-        units = 1 / np.sqrt(self._total(survey.diagonal))
-        return Equations(self._entries, *sums, units, units, self._substitute, total=self._total)
-
-    def _substitute(self, b: Array, transposed: bool = False) -> Array:
-        return substitute(self._factor, self._channel, b)
-
-    def _total(self, block: Array) -> Array:
-        return self._channel.total(block)
+        survey, total = Survey(self._entries), self._channel.total
+        sums = total(survey.row_sums), total(survey.col_sums)
+        units = 1 / np.sqrt(total(survey.diagonal))
+        return Equations(self._entries, *sums, units, units, self._substitute, total=total)
 
     def _gathered_stats(self) -> Stats:
         plan, own = self._factor.plan, (self._factor.entries, self._ledger.totals)
@@ -105,3 +102,8 @@ class SpreadFactor:
             stored_entries=np.array(stored),
             phases=by_phase(np.array(totals)),
         )
+
+
+def _substitute(factor: RankFactor, channel: Channel, b: Array, transposed: bool) -> Array:
+    """Not a method: the equations would then hold their owner, and delay its being freed."""
+    return in_parts(partial(substitute, factor, channel), b, False)

@@ -3,12 +3,16 @@
 from functools import partial
 from typing import Any
 
-from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.core.threads import single_threaded
 from sparsebook.distributed.cholesky.channel import Channel
 from sparsebook.distributed.cholesky.directory import Directory
-from sparsebook.distributed.cholesky.entries import gather_pattern, redistribute, symmetric_share
+from sparsebook.distributed.cholesky.entries import (
+    as_real_matrix,
+    gather_pattern,
+    redistribute,
+    symmetric_share,
+)
 from sparsebook.distributed.cholesky.factor import SpreadFactor
 from sparsebook.distributed.cholesky.mapping import check_rank_count
 from sparsebook.distributed.cholesky.numeric import RankFactor
@@ -19,6 +23,7 @@ from sparsebook.distributed.collective import Comm, check_agreement, private, to
 from sparsebook.distributed.messages import broadcast, scatter
 from sparsebook.multifrontal.analysis import Analysis, analyse
 from sparsebook.solvers.methods import check_analysis
+from sparsebook.solvers.symmetry import rounding_of
 
 
 def cholesky_spmd(
@@ -44,7 +49,7 @@ def cholesky_spmd(
         Of 1, 2, 4, 8, ... ranks.
     part : sparse or dense matrix
         Any entries of A, in a matrix of A's shape. A is the sum of all ranks' parts; it must be
-        symmetric, with both triangles, and positive definite.
+        real and symmetric, with both triangles, and positive definite.
     analysis : Analysis, optional
         From ``sb.analyse``, for the pattern of A.
     ordering : str or array of int
@@ -85,9 +90,9 @@ def cholesky_spmd(
     """
     check_rank_count(comm.size)
     with together(comm):
-        matrix = as_matrix(part, name=f"rank {comm.rank}'s part", square=True, real=True)
+        matrix = as_real_matrix(part, f"rank {comm.rank}'s part")
     check_agreement(comm, "the shape of their parts, which must be that of A", matrix.shape)
-    ledger = Ledger()
+    ledger, rounding = Ledger(), max(comm.allgather(rounding_of(part)))
     with private(comm) as own:
         analysis = _analysis_on_rank_0(own, matrix, analysis, ordering)
         channel = Channel(own, ledger)
@@ -105,7 +110,9 @@ def cholesky_spmd(
             outline, directory, bound = broadcast(own, plan and _for_every_rank(plan))
             mine = scatter(own, plan and partial(cut, plan))
             entries, symmetric = symmetric_share(
-                redistribute(matrix, directory.owners(matrix, outline.position), channel), channel
+                redistribute(matrix, directory.owners(matrix, outline.position), channel),
+                channel,
+                rounding,
             )
             with together(own):
                 submatrix = mine.submatrix(symmetric)
