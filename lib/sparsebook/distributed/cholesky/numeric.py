@@ -3,6 +3,7 @@
 import numpy as np
 
 from sparsebook.core.csc import Csc
+from sparsebook.core.elimination import not_definite
 from sparsebook.core.errors import InputError, NotPositiveDefiniteError
 from sparsebook.distributed.cholesky import schedule
 from sparsebook.distributed.cholesky.channel import Channel
@@ -12,7 +13,6 @@ from sparsebook.distributed.cholesky.part import Part, no_place, spans
 from sparsebook.distributed.cholesky.piece import Piece, cleared, in_buffer, layout, packed, zeros
 from sparsebook.distributed.cholesky.plan import Stage
 from sparsebook.distributed.cholesky.stats import FLOPS
-from sparsebook.multifrontal.engine import not_definite
 from sparsebook.multifrontal.subforest import Subforest
 
 
