@@ -1,8 +1,12 @@
 """``sparsebook.linalg`` beside SciPy's functions of the same names."""
 
 import inspect
+import re
+import subprocess
+import sys
 import tracemalloc
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,3 +109,30 @@ def test_a_sparse_b_is_never_dense_as_a_whole():
     assert peak < 8 * n * n / 2
     assert X.nnz == 2 * n
     assert abs(B @ X - sp.eye_array(n)).max() < 1e-15
+
+
+def test_the_natural_order_is_kept():
+    B = MAKERS["cholesky"](np.random.default_rng(0), 12)
+    f = ours.splu(sp.csc_array(B), "NATURAL", diag_pivot_thresh=0)
+    assert list(f.perm_r) == list(f.perm_c) == list(range(12))
+    root = f.L.toarray() * np.sqrt(f.U.diagonal())
+    np.testing.assert_allclose(root, np.linalg.cholesky(B), atol=1e-14)
+
+
+@pytest.mark.compiled
+def test_scipy_s_own_tests(tmp_path):
+    """They run where SciPy installed them, with our functions under its names."""
+    (tmp_path / "swap.py").write_text(
+        "import scipy.sparse.linalg._dsolve as theirs\n"
+        "from sparsebook import linalg as ours\n"
+        "for name in 'spsolve', 'splu', 'factorized':\n"
+        "    setattr(theirs, name, getattr(ours, name))\n"
+    )
+    tests = Path(theirs.__file__).parent / "_dsolve" / "tests" / "test_linsolve.py"
+    chosen = "(TestFactorized or TestLinsolve or TestSplu) and not spilu and not threads_parallel"
+    command = [sys.executable, "-m", "pytest", "-p", "swap", "-p", "no:cacheprovider", "-q"]
+    (tmp_path / "pytest.ini").write_text("[pytest]")
+    command += ["--noconftest", "-c", "pytest.ini", "-k", chosen, tests]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    assert re.findall(r"^FAILED .*::(\w+)", said, re.MULTILINE) == ["test_lu_refcount"], said
+    assert int(re.search(r"(\d+) passed", said)[1]) >= 25

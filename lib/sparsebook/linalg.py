@@ -12,14 +12,18 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.linalg import MatrixRankWarning
 
+from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import InputError, SingularMatrixError
+from sparsebook.simplicial.lu import eliminate_columns
 from sparsebook.solvers.automatic import factorize, solve_with_factor
+from sparsebook.solvers.decomposition import Decomposition, Factors
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.factorizations import lu
 from sparsebook.solvers.options import Options
 
 __all__ = ["MatrixRankWarning", "SuperLU", "factorized", "splu", "spsolve"]
+_FEW_FLOPS = 1e7  # for so few, L and U are formed unscaled, which spares them two roundings
 
 
 def spsolve(A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: bool = True) -> Any:
@@ -65,9 +69,10 @@ def splu(
     panel_size: int | None = None,
     options: dict[str, Any] | None = None,
 ) -> "SuperLU":
-    """A factorization by ``sb.factorize``. The options, which tune SuperLU, are ignored.
+    """A factorization by ``sb.factorize``. The options that only tune SuperLU are ignored.
 
-    An exactly singular A raises ``RuntimeError``.
+    ``permc_spec="NATURAL"`` keeps the order of the columns in ``L`` and ``U``, whose pivots then
+    follow ``diag_pivot_thresh``. An exactly singular A raises ``RuntimeError``.
 
     Examples
     --------
@@ -76,7 +81,10 @@ def splu(
     >>> splu(sp.csc_array([[2.0, 1.0], [0.0, 4.0]])).solve(np.array([2.0, 5.0]), "T").round(12)
     array([1., 1.])
     """
-    return SuperLU(_compressed(A, ("csc",), "splu converted its input to CSC format"))
+    asked = {"ColPerm": permc_spec, "DiagPivotThresh": diag_pivot_thresh} | (options or {})
+    threshold = 1.0 if asked["DiagPivotThresh"] is None else float(asked["DiagPivotThresh"])
+    natural = threshold if str(asked["ColPerm"]).upper() == "NATURAL" else None
+    return SuperLU(_compressed(A, ("csc",), "splu converted its input to CSC format"), natural)
 
 
 def factorized(A: MatrixLike) -> Callable[..., Array]:
@@ -86,12 +94,15 @@ def factorized(A: MatrixLike) -> Callable[..., Array]:
 
 class SuperLU:
     """What ``splu`` returns: Pr A Pc = L U, where row i of A is row ``perm_r[i]`` of L U, and
-    column j is column ``perm_c[j]``. Those four are computed when first used."""
+    column j is column ``perm_c[j]``. Those four are computed when first used.
 
-    def __init__(self, A: MatrixLike) -> None:
+    They are in the order of A's columns if there is a ``natural`` threshold for their pivots.
+    """
+
+    def __init__(self, A: MatrixLike, natural: float | None = None) -> None:
         if A.shape[0] != A.shape[1]:
             raise InputError(f"can only factor square matrices, and A has shape {A.shape}")
-        self.shape, self._dtype = A.shape, _floating(A)
+        self.shape, self._dtype, self._natural = A.shape, _floating(A), natural
         try:
             factor = factorize(A)
             self._factor: Factor = factor if factor.rank == A.shape[0] else lu(A)
@@ -110,7 +121,8 @@ class SuperLU:
         elif b.dtype.kind == "c" != self._dtype.kind:
             raise TypeError("a complex rhs needs a complex A")
         if b.ndim not in (1, 2) or len(b) != self.shape[0]:
-            raise InputError(f"b is of incompatible size: {b.shape}, for a matrix of {self.shape}")
+            fault = "an object too deep for desired array" if b.ndim > 2 else "of incompatible size"
+            raise InputError(f"b is {fault}: {b.shape}, for a matrix of {self.shape}")
         verdict = self._factor._solved(self._factor._columns(b), trans != "N", trans == "H")
         return verdict.accepted(2).astype(self._dtype, copy=False)
 
@@ -137,16 +149,26 @@ class SuperLU:
     @cached_property
     def _explicit(self) -> tuple[sp.csc_array, sp.csc_array, Array, Array]:
         """R⁻¹ L D U C⁻¹, with all that is diagonal moved into U."""
-        factor = self._factor
-        if factor.kind == "ldlt":  # a 2 x 2 pivot has no place in a triangle
-            factor = lu(factor._system.matrix)
-        parts = factor.factors()
+        parts = self._factors()
         rows, columns = parts.row_permutation, parts.col_permutation
         L = sp.diags_array(1 / parts.row_scale[rows]) @ parts.L
         U = sp.diags_array(L.diagonal()) @ parts.U @ sp.diags_array(1 / parts.col_scale[columns])
         L = sp.tril(L @ sp.diags_array(1 / L.diagonal()), -1) + sp.eye_array(len(rows))
         L, U = (sp.csc_array(triangle, dtype=self._dtype) for triangle in (L, U))
         return L, U, np.argsort(rows).astype(np.int32), np.argsort(columns).astype(np.int32)
+
+    def _factors(self) -> Factors:
+        A, factor, threshold = self._factor._system.matrix, self._factor, self._natural
+        rows = columns = np.arange(A.shape[0])
+        if threshold is None:  # a 2 x 2 pivot has no place in a triangle
+            factor, threshold = lu(A) if factor.kind == "ldlt" else factor, 0.0
+            if factor.stats.flops > _FEW_FLOPS:
+                return factor.factors()
+            rows, columns = factor._parts.lower.order, factor._parts.upper.order
+        whole, budget = np.array([0, len(rows)]), Budget(None, None)
+        blocks = eliminate_columns(A, rows, columns, whole, {}, threshold, (A.nnz, A.nnz), budget)
+        assert blocks is not None
+        return Decomposition(blocks.elimination(), A.val.dtype, None).explicit()
 
 
 def _compressed(A: MatrixLike, formats: tuple[str, ...], complaint: str) -> Any:
