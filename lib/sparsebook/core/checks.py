@@ -17,6 +17,9 @@ from sparsebook.core.patterns import without_zeros
 
 MAX_ORDER = 2**31 - 1
 T = TypeVar("T")
+_FLAGS = (False, True), (True, False)
+_REAL, _INDEX = np.dtype(np.float64), np.dtype(np.int32)
+_COMPRESSED = {sp.csc_array: False, sp.csc_matrix: False, sp.csr_array: True, sp.csr_matrix: True}
 
 
 def as_matrix(
@@ -37,7 +40,7 @@ def as_matrix(
     if isinstance(A, Csc):
         matrix, is_transposed = A, False
     else:
-        matrix, is_transposed = _compress(_as_sparse(A, name), name, keep_zeros)
+        matrix, is_transposed = _clean(A, keep_zeros) or _compress(_as_sparse(A, name), name, keep_zeros)
     m, n = matrix.shape[::-1] if is_transposed else matrix.shape
     if square and m != n:
         raise InputError(f"{name} must be square, but it is {m} x {n}")
@@ -48,6 +51,8 @@ def as_matrix(
 
 def as_array(values: Any, name: str, *, allow_infinite: bool = False, real: bool = True) -> Array:
     """A contiguous float64 array, or complex128 unless ``real``; it may be the caller's own."""
+    if _is_plain(values, _REAL) and not _scan_values(values.ravel())[0]:
+        return values
     array = _numeric(values.toarray() if sp.issparse(values) else values, name)
     if real and array.dtype.kind == "c":
         raise InputError(f"{name} is complex, and only real values are supported here")
@@ -85,7 +90,7 @@ def as_permutation(values: Any, n: int, name: str) -> Array:
 
 def as_choice(value: Any, choices: Collection[T], name: str) -> T:
     """One of ``choices``; the error suggests the nearest."""
-    if type(value) is str and value in choices:
+    if (type(value) is str and value in choices) or (type(value) is bool and choices in _FLAGS):
         return value  # type: ignore[return-value]
     value = value.item() if isinstance(value, np.generic) else value
     for choice in choices:
@@ -98,6 +103,8 @@ def as_choice(value: Any, choices: Collection[T], name: str) -> T:
 
 def as_integer(value: Any, name: str, low: int = 0, high: float = math.inf) -> int:
     """An integer in ``low..high``."""
+    if type(value) is int and low <= value <= high:
+        return value
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         bounds = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
         raise InputError(f"{name} must be an integer {bounds}, not {value!r}")
@@ -139,6 +146,27 @@ def _native(array: Array, dtype: Any) -> Array:
 
 def _value_type(array: Array) -> type:
     return np.complex128 if array.dtype.kind == "c" else np.float64
+
+
+def _is_plain(array: Any, dtype: Any) -> bool:
+    return type(array) is np.ndarray and array.dtype is dtype and array.flags.carray
+
+
+def _clean(A: MatrixLike, keep_zeros: bool) -> tuple[Csc, bool] | None:
+    """``_compress`` for the usual matrix, which needs no change: it spares a loop many calls."""
+    is_transposed = _COMPRESSED.get(type(A))
+    if is_transposed is None or len(shape := A.shape) != 2 or max(shape) > MAX_ORDER:
+        return None
+    (m, n), idx, val = shape[::-1] if is_transposed else shape, A.indices, A.data
+    if not (_is_plain(idx, _INDEX) and _is_plain(val, _REAL)):
+        return None
+    ptr = A.indptr.astype(np.int64)
+    if len(ptr) != n + 1 or ptr.item(0) or not ptr.item(n) == len(idx) == len(val):
+        return None
+    not_finite, zeros = _scan_values(val)
+    if not_finite or (zeros and not keep_zeros) or True in _scan_pattern(m, ptr, idx):
+        return None
+    return Csc((int(m), int(n)), ptr, idx, val), is_transposed
 
 
 def _as_sparse(A: MatrixLike, name: str) -> Any:
@@ -198,7 +226,7 @@ def _unpack(A: Any, shape: tuple[int, int], name: str) -> Csc:
     return Csc(shape, ptr, _native(idx, np.int32), _native(val, _value_type(val)))
 
 
-@kernel
+@kernel(allocates=False)
 def _scan_pattern(m: int, ptr: Array, idx: Array) -> tuple[bool, bool]:
     """Whether anything is out of range, and whether any column is unsorted or has duplicates."""
     nnz, top, descents = len(idx), np.uint32(0), 0
@@ -215,7 +243,7 @@ def _scan_pattern(m: int, ptr: Array, idx: Array) -> tuple[bool, bool]:
     return nnz > 0 and int(top) >= m, descents > 0
 
 
-@kernel
+@kernel(allocates=False)
 def _scan_values(val: Array) -> tuple[int, int]:
     """The numbers of values that are not finite, and that are zero."""
     not_finite, zeros = 0, 0

@@ -19,7 +19,7 @@ class Columns:
     """A checked b, dense or sparse, of the number type that x will have."""
 
     def __init__(self, b: Any, n: int, is_complex: bool, name: str = "b") -> None:
-        if sp.issparse(b) and b.ndim == 2:
+        if not isinstance(b, np.ndarray) and sp.issparse(b) and b.ndim == 2:
             if b.shape[0] != n:
                 raise InputError(f"{name} must have shape ({n},) or ({n}, k), but it has {b.shape}")
             b = as_matrix(b, name=name).to_scipy()
@@ -40,6 +40,10 @@ class Columns:
         self, solve: Callable[[Array], Verdict], room: float, sparse: bool = False
     ) -> Verdict:
         """The solutions of all slices together, with the verdict of the worst."""
+        if not sparse and self._block.shape[1] == 1 and isinstance(self._block, np.ndarray):
+            verdict = solve(self._block.astype(self.dtype, copy=False))
+            verdict.solution.x.shape = self.shape
+            return verdict
         x: Any = [] if sparse else None
         worst, errors, start = None, [], 0
         for block in self.slices(room):

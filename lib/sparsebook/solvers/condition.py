@@ -1,6 +1,8 @@
 """Condition numbers and error bounds from a few solves, and a probe that needs only one."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,55 +14,85 @@ from sparsebook.solvers.refinement import refined
 
 SINGULAR = 1e15  # a condition number that leaves no digit
 _SUSPECT = 1e10  # the growth of a probe that calls for a condition estimate
+_FAR_BELOW = 1e-2  # a first step of Hager's method seldom finds less than a tenth of the norm
+_STEPS = 4
+_KEPT = 1 << 16  # random numbers, since a generator takes long to seed
+_Solve = Callable[[Equations, Array], Array]
 _MODULUS, _MULTIPLIER = 2**31 - 1, 48271  # Lehmer's generator
 
 
-def inverse_norm(equations: Equations, left: Array, right: Array) -> float:
+def inverse_norm(
+    equations: Equations, left: Array, right: Array, mark: float | None = None
+) -> float:
     """A lower bound of ‖diag(left) A⁻¹ diag(right)‖₁, by Hager's method.
 
-    The solves are refined, so that the faults of a factor are not charged to A.
+    The solves are refined, so that the faults of a factor are not charged to A. If all that matters
+    is whether the norm reaches a ``mark``, one step without refinement mostly shows that.
     """
-    from scipy.sparse.linalg import LinearOperator, onenormest
-
     n, kind = equations.n, equations.matrix.val.dtype
     left, right = left[:, None], right[:, None]
 
-    def plain(b: Array) -> Array:
-        b = np.array(b.reshape(n, -1) * right, kind, order="C")
-        return left * refined(equations, b)[0].x
+    def image(b: Array, solve: _Solve = _refined) -> Array:
+        return left * solve(equations, (b * right).astype(kind, copy=False))
 
-    def adjoint(b: Array) -> Array:
-        b = np.array(b.reshape(n, -1).conj() * left, kind, order="C")
-        return right * refined(equations.T, b)[0].x.conj()
+    def steepest(y: Array, solve: _Solve = _refined) -> tuple[Array, float]:
+        """The unit vector that does best against the signs of y, and a bound on its image."""
+        sizes = np.abs(y)
+        signs = np.where(sizes > 0, y.conj() / sizes, 1.0)
+        slopes, unit = np.abs(right * solve(equations.T, signs * left)), np.zeros((n, 1))
+        unit[j := slopes.argmax()] = 1.0
+        return unit, float(slopes[j, 0])
 
-    # One column makes the estimate repeatable. z catches what is orthogonal to its start.
     z = at_random(n, 1)
-    operator = LinearOperator((n, n), plain, adjoint, dtype=kind)
-    estimate = float(np.max([onenormest(operator, t=1), abs(plain(z)).sum() / abs(z).sum()]))
-    return math.inf if math.isnan(estimate) else estimate
+    if mark is not None:
+        unit, rough = steepest(image(z, Equations.solve), Equations.solve)
+        if rough < _FAR_BELOW * mark:
+            return rough
+        if rough >= mark and (found := _total(image(unit))) >= mark:
+            return found
+    y = image(np.full((n, 1), 1 / n))
+    estimate = _total(y)
+    for step in range(_STEPS):
+        unit, slope = steepest(y)
+        if step and not slope > (1 + 1e-6) * estimate:
+            break
+        estimate = max(estimate, _total(y := image(unit)))
+    return max(estimate, _total(image(z)) / _total(z))  # z catches what is orthogonal to the start
 
 
-def condition_number(equations: Equations, row: Array, col: Array) -> float:
-    """A lower bound of ‖B‖₁ ‖B⁻¹‖₁ for B = diag(row) A diag(col)."""
+def _refined(equations: Equations, b: Array) -> Array:
+    return refined(equations, b)[0].x
+
+
+def _total(y: Array) -> float:
+    total = float(np.abs(y).sum())
+    return math.inf if math.isnan(total) else total
+
+
+def condition_number(
+    equations: Equations, row: Array, col: Array, mark: float | None = None
+) -> float:
+    """A lower bound of ‖B‖₁ ‖B⁻¹‖₁ for B = diag(row) A diag(col); a rough one with a ``mark``."""
     if equations.n == 0:
         return 1.0
     norm = (equations.T.multiply(row[:, None])[1][:, 0] * col).max()
-    return float(norm) * inverse_norm(equations, 1 / col, 1 / row)
+    return float(norm) * inverse_norm(equations, 1 / col, 1 / row, mark and float(mark / norm))
 
 
 def intrinsic_condition(equations: Equations) -> float:
     """The least condition number under the scalings at hand; 1 if a probe shows that it is far
     from huge."""
     if equations.intrinsic is None:
-        estimate, ones = 1.0, np.ones(equations.n)
+        estimate = 1.0
         if probe(equations)[0] * equations.largest >= _SUSPECT:
-            estimate = condition_number(equations, equations.row, equations.col)
+            estimate = condition_number(equations, equations.row, equations.col, SINGULAR)
         if estimate >= SINGULAR:
-            estimate = min(estimate, condition_number(equations, ones, ones))
+            ones = np.ones(equations.n)
+            estimate = min(estimate, condition_number(equations, ones, ones, SINGULAR))
         if estimate >= SINGULAR and equations.total is None:
             ruiz = equilibration(equations.matrix, symmetric=False)
             sides = (ruiz.col, ruiz.row) if equations.transposed else (ruiz.row, ruiz.col)
-            estimate = min(estimate, condition_number(equations, *sides))
+            estimate = min(estimate, condition_number(equations, *sides, SINGULAR))
         equations.intrinsic = estimate
     return equations.intrinsic
 
@@ -83,17 +115,28 @@ def uncertainty(audit: Audit) -> Array:
     return np.abs(audit.residual) + EPSILON * audit.size
 
 
-def error_bound(equations: Equations, x: Array, residual: Array) -> float:
-    """An estimate of ‖|A⁻¹| residual‖ / ‖x‖ in the infinity norm, for two vectors."""
+def error_bound(equations: Equations, x: Array, residual: Array, mark: float | None = None) -> float:
+    """An estimate of ‖|A⁻¹| residual‖ / ‖x‖ in the infinity norm, for two vectors.
+
+    With a ``mark`` it is rough, but on the right side of that.
+    """
     if not residual.any():
         return 0.0
-    bound = np.float64(inverse_norm(equations.T, residual, np.ones(equations.n))) / abs(x).max()
+    size = abs(x).max()
+    bound = inverse_norm(equations.T, residual, np.ones(equations.n), mark and mark * size) / size
     return math.inf if math.isnan(bound) else float(bound)
 
 
 def at_random(rows: int, columns: int, seed: int = 0) -> Array:
     """A block of normal deviates, always the same."""
+    if rows * columns <= _KEPT:
+        return _first_deviates(seed)[: rows * columns].reshape(rows, columns).copy()
     return np.random.default_rng(seed).standard_normal((rows, columns))
+
+
+@functools.cache
+def _first_deviates(seed: int) -> Array:
+    return np.random.default_rng(seed).standard_normal(_KEPT)
 
 
 @kernel(allocates=False)

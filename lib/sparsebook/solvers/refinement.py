@@ -48,22 +48,25 @@ def refined(equations: Equations, b: Array, steps: int = STEPS) -> tuple[Audit, 
     shows no progress in its backward error until it is nearly right.
     """
     best = equations.audit(equations.solve(b), b)
-    active = [c for c, row in enumerate(best.table.tolist()) if _wants_more(row, np.inf, 0)]
-    if not (active and steps):
-        return best, 0
-    columns, step = np.array(active), 0
-    now = _columns(best, columns)
-    while len(columns) and step < steps:
-        step, before = step + 1, now.table[:, COMPONENTWISE]
-        now = equations.audit(now.x + equations.solve(now.residual), b.take(columns, axis=1))
-        better = now.table[:, COMPONENTWISE] <= best.table[columns, COMPONENTWISE]
-        better |= now.table[:, COMPONENTWISE] <= _ROUNDING
-        for kept, new in zip(best[:3], now[:3], strict=True):
-            kept[:, columns[better]] = new[:, better]
-        best.table[columns[better]] = now.table[better]
-        rows = zip(now.table.tolist(), before.tolist(), strict=True)
-        going = np.flatnonzero([_wants_more(row, error, step) for row, error in rows])
-        columns, now = columns[going], _columns(now, going)
+    now, columns, step = best, list(range(b.shape[1])), 0
+    rows, before = best.table.tolist(), [np.inf] * len(columns)
+    while step < steps:
+        going = [k for k, row in enumerate(rows) if _wants_more(row, before[k], step)]
+        if not going:
+            break
+        if len(going) < len(columns):
+            columns, now, b = [columns[k] for k in going], _columns(now, going), b.take(going, axis=1)
+        step, before = step + 1, [rows[k][COMPONENTWISE] for k in going]
+        now = equations.audit(now.x + equations.solve(now.residual), b)
+        rows, least = now.table.tolist(), best.table[:, COMPONENTWISE].tolist()
+        better = [k for k, c in enumerate(columns) if rows[k][COMPONENTWISE] <= max(least[c], _ROUNDING)]
+        if len(better) == len(least):
+            best = now
+        elif better:
+            places = [columns[k] for k in better]
+            for kept, new in zip(best[:3], now[:3], strict=True):
+                kept[:, places] = new[:, better]
+            best.table[places] = now.table[better]
     return best, step
 
 
@@ -76,6 +79,6 @@ def _wants_more(row: list[float], before: float, step: int) -> bool:
     return (error > GOOD or row[NORMWISE] > _ROUNDING) and error <= before / 2
 
 
-def _columns(audit: Audit, chosen: Array) -> Audit:
+def _columns(audit: Audit, chosen: list[int]) -> Audit:
     x, residual, size = (block.take(chosen, axis=1) for block in audit[:3])
     return Audit(x, residual, size, audit.table[chosen])

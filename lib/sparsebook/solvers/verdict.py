@@ -90,11 +90,11 @@ def _worst_bound(equations: Equations, audit: Audit) -> float:
     """The error bound of the column that a random perturbation moves most; 0 if far too little."""
     residual = condition.uncertainty(audit)
     nudge = (residual * condition.at_random(len(residual), 1)).astype(audit.x.dtype)
-    moved = np.nan_to_num(abs(equations.solve(nudge)).max(axis=0) / abs(audit.x).max(axis=0))
+    moved = np.fmax(abs(equations.solve(nudge)).max(axis=0) / abs(audit.x).max(axis=0), 0.0)
     c = moved.argmax()
     if moved[c] < _NO_DIGIT * _CHANCE:
         return 0.0
-    return condition.error_bound(equations, audit.x[:, c], residual[:, c])
+    return condition.error_bound(equations, audit.x[:, c], residual[:, c], _NO_DIGIT)
 
 
 def _is_consistent(equations: Equations, audit: Audit, b: Array) -> bool:
