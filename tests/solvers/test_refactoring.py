@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from solvers.problems import MAKERS, assert_reproduces
+from solvers.problems import MAKERS, assert_reproduces, inertia
 
 import sparsebook as sb
 
@@ -107,3 +107,12 @@ def test_the_factor_keeps_its_own_values(reuse):
     b = A @ np.ones(8)
     A.data[:], A.indices[:] = 7, 0
     np.testing.assert_allclose(f.solve(b), 1)
+
+
+@pytest.mark.parametrize("shift", [0.0, 0.5, 1.0, 2 - 2 * np.cos(np.pi / 9), 1.999999])
+def test_a_symmetric_factor_keeps_its_promises_when_shifted(shift):
+    B = chain() - shift * sp.eye_array(8)
+    for f in (sb.ldlt(chain()), sb.factorize(chain())):
+        g = f.refactor(B, reuse_pivots=True)
+        assert g.inertia == inertia(B.toarray())
+        assert abs(assert_reproduces(g, B).L).max() <= 100

@@ -40,7 +40,9 @@ def as_matrix(
     if isinstance(A, Csc):
         matrix, is_transposed = A, False
     else:
-        matrix, is_transposed = _clean(A, keep_zeros) or _compress(_as_sparse(A, name), name, keep_zeros)
+        matrix, is_transposed = _clean(A, keep_zeros) or _compress(
+            _as_sparse(A, name), name, keep_zeros
+        )
     m, n = matrix.shape[::-1] if is_transposed else matrix.shape
     if square and m != n:
         raise InputError(f"{name} must be square, but it is {m} x {n}")

@@ -41,7 +41,7 @@ class ColumnLu:
         self.rows, self.budget, self.done, self.flops = rows, budget, 0, 0.0
         self._ptr = np.zeros((2, n + 1), np.int64)
         self.lower, self.upper = (
-            Lines(ptr[:-1], ptr[1:], *allocate(budget, m, entries + m, dtype))
+            Lines(ptr[:-1], ptr[1:], *allocate(budget, m, entries + entries // 8 + m, dtype))
             for ptr, entries in zip(self._ptr, expected, strict=True)
         )
         self.pivots, self._table = np.zeros(n, dtype), np.empty((m, 2), np.int32)

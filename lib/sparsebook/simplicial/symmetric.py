@@ -48,22 +48,36 @@ class ColumnTree(NamedTuple):
 
 def eliminate_symmetric(problem: Problem, tree: ColumnTree, budget: Budget) -> Elimination | None:
     """L Lᵀ, or L D Lᵀ with a diagonal D; None if one of D's pivots fails the problem's tests."""
-    B, is_definite, pivoting = problem.sides[0], problem.kind == "cholesky", problem.pivoting
+    lines, pivots, done = up_looking(problem, tree, budget)
+    if done == len(pivots):
+        budget.spend(tree.flops)
+        return symmetric_result(problem, tree, lines, pivots)
+    if problem.kind == "cholesky":
+        raise not_definite(int(tree.order[done]))
+    release(lines, budget)
+    return None
+
+
+def up_looking(problem: Problem, tree: ColumnTree, budget: Budget) -> tuple[Lines, Array, int]:
+    """L's columns, the pivots or for Cholesky their roots, and the rows done before any failed."""
+    B, pivoting = problem.sides[0], problem.pivoting
     n, size, dtype = len(tree.order), tree.ptr.item(-1), B.val.dtype
     budget.foresee(words(size, dtype), tree.flops)
     lines = Lines(tree.ptr[:-1], np.empty(n, np.int64), *allocate(budget, size, size, dtype))
     pivots, work = np.empty(n, dtype), (np.zeros(n, dtype), np.empty(2 * n, np.int32))
-    tests = is_definite, problem.hermitian, pivoting.threshold, pivoting.negligible
+    tests = problem.kind == "cholesky", problem.hermitian, pivoting.threshold, pivoting.negligible
     k, has_failed = 0, False
     while k < n and not has_failed:
         k, has_failed = _rows(B.ptr, B.idx, B.val, *tree[:3], *lines, pivots, *work, *tests, k)
-    if has_failed:
-        if is_definite:
-            raise not_definite(int(tree.order[k]))
-        release(lines, budget)
-        return None
-    budget.spend(tree.flops)
-    lower = Triangle(lines, pivots if is_definite else pivots[:0], size + n)
+    return lines, pivots, k
+
+
+def symmetric_result(
+    problem: Problem, tree: ColumnTree, lines: Lines, pivots: Array
+) -> Elimination:
+    """Those arrays, in the form that every engine gives."""
+    n, dtype, is_definite = len(pivots), pivots.dtype, problem.kind == "cholesky"
+    lower = Triangle(lines, pivots if is_definite else pivots[:0], tree.ptr.item(-1) + n)
     diagonal = pivots.real.copy() if problem.hermitian else pivots
     return Elimination(
         lower=lower,

@@ -100,7 +100,7 @@ def _whole(sides: Sides, found: Ordering | Analysis, engine: str) -> Plan:
         return fronts(as_analysis(found), why)
     if isinstance(found, Analysis):
         found.check_holds(*sides)
-    entries = max(int(counts.factor_entries * share**0.5), B.nnz // 2)
+    entries = _expected(counts.factor_entries, share, B.nnz)
     return BlockPlan(
         f"{ordering_words(found)}; simplicial engine, {why}",
         found if isinstance(found, Analysis) else partial(assembly_tree, found, keep_order=True),
@@ -120,6 +120,11 @@ def _too_full(found: Ordering | Analysis) -> Plan:
 def _share(found: Ordering) -> float:
     """A guess at the share of the flops for A + Aᵀ that A's own pattern needs."""
     return float(0.07 ** ((1 - found.symmetry) ** 2))
+
+
+def _expected(entries: float, share: float, nnz: int) -> int:
+    """Room for L, which may get far fewer than the ``entries`` predicted for A + Aᵀ."""
+    return int(min(entries, max(entries * share**0.5, 4 * nnz)))
 
 
 def _allowance(engine: str, entries: float) -> float:
@@ -170,7 +175,7 @@ class _Form:
                     _allowance(engine, entries),
                     partial(self.plan, found, engine, 1e3),
                 )
-            entries *= min(share, 1) ** 0.5
+            entries = _expected(entries, share, self.inside.nnz)
             words = f"{count:,} diagonal blocks; {ordering_words(found)}; " + (
                 f"multifrontal engine for {len(thick):,} of them, simplicial for the rest"
                 if thick

@@ -115,7 +115,9 @@ def uncertainty(audit: Audit) -> Array:
     return np.abs(audit.residual) + EPSILON * audit.size
 
 
-def error_bound(equations: Equations, x: Array, residual: Array, mark: float | None = None) -> float:
+def error_bound(
+    equations: Equations, x: Array, residual: Array, mark: float | None = None
+) -> float:
     """An estimate of ‖|A⁻¹| residual‖ / ‖x‖ in the infinity norm, for two vectors.
 
     With a ``mark`` it is rough, but on the right side of that.

@@ -30,7 +30,7 @@ from sparsebook.solvers.preparation import (
     row_matching,
     symmetric_scaling,
 )
-from sparsebook.solvers.rank import NEGLIGIBLE, Revealed, doubts
+from sparsebook.solvers.rank import NEGLIGIBLE, SMALL, Revealed, doubts
 from sparsebook.solvers.refactoring import Chooser, Lineage
 from sparsebook.solvers.stats import stats_of
 from sparsebook.solvers.surplus import without
@@ -112,7 +112,7 @@ class Method:
         )
         system.detach()
         reason = "; ".join(filter(None, (self.why, *prepared.words, plan.words)))
-        scales = scaling and (scaling.row, scaling.col)
+        kept = Prepared(Problem(problem.kind, (), *problem[2:]), *prepared[1:])
         return Factor(
             problem.kind,
             reason,
@@ -122,13 +122,13 @@ class Method:
             system,
             parts,
             prepared.largest,
-            Lineage(
-                self, plan, reason, budget.flops, rows, blocks, scales, prepared.surplus is None
-            ),
+            Lineage(self, plan, reason, budget.flops, kept, blocks),
         )
 
-    def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
-        """What an engine computed, after any check of its pivots."""
+    def confirmed(
+        self, system: System, prepared: Prepared, parts: Decomposition, least: float = 0.0
+    ) -> Decomposition:
+        """What an engine computed, after any check of its pivots, whose ``least`` may be known."""
         return parts
 
 
@@ -142,9 +142,13 @@ class Cholesky(Method):
         matrix = system.symmetric_for("cholesky").matrix
         return Prepared(Problem("cholesky", [matrix], hermitian=system.is_complex))
 
-    def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
+    def confirmed(
+        self, system: System, prepared: Prepared, parts: Decomposition, least: float = 0.0
+    ) -> Decomposition:
         order = parts.lower.order
-        if self.wary and len(doubtful := doubts(parts, system.survey.diagonal.real[order])[0]):
+        if not self.wary or least > SMALL:
+            return parts
+        if len(doubtful := doubts(parts, system.survey.diagonal.real[order])[0]):
             raise not_definite(int(order[doubtful[0]]))
         return parts
 
@@ -200,7 +204,11 @@ class Ldlt(Method):
         surplus = surplus_columns(matrix, matching)
         return surplus if len(surplus) else None
 
-    def confirmed(self, system: System, prepared: Prepared, parts: Decomposition) -> Decomposition:
+    def confirmed(
+        self, system: System, prepared: Prepared, parts: Decomposition, least: float = 0.0
+    ) -> Decomposition:
+        if least > SMALL and _reveals_rank(prepared.scaling):
+            return parts
         ones, gathered = np.ones(system.n), None
         if self.rank_tolerance is None:
             doubtful, gathered = doubts(parts, ones if _reveals_rank(prepared.scaling) else None)

@@ -22,7 +22,7 @@ from sparsebook.solvers.surplus import completed
 from sparsebook.solvers.system import System
 
 NEGLIGIBLE = 256 * EPSILON  # in a well scaled matrix; an engine may drop such a column for now
-_SMALL = 1e-6  # in such a matrix, a larger pivot is sound beyond doubt
+SMALL = 1e-6  # in such a matrix, a larger pivot is sound beyond doubt
 _DOUBTFUL = 1000 * EPSILON  # of the gathered magnitude
 _ZERO = 4 * EPSILON  # of |v|ᴴ |A| |v|
 _SAMPLES = 8
@@ -35,7 +35,7 @@ def doubts(parts: Decomposition, units: Array | None) -> tuple[Array, Array]:
     ``units`` are the sizes of the pivots' rows, if the matrix was scaled well enough to know them.
     """
     pivots, L, n = parts.pivots, parts.lower.triangle, len(parts.lower.order)
-    if n == 0 or (units is not None and pivots.margins(units).min() > _SMALL):
+    if n == 0 or (units is not None and pivots.margins(units).min() > SMALL):
         return np.empty(0, np.int64), np.empty(0)
     with np.errstate(all="ignore"):
         sizes = L.row_squares(np.ones(n) if pivots.subdiagonal is None else pivots.sizes())

@@ -1,5 +1,6 @@
 """``Factor.refactor``: what new values can reuse, and the way back where that is not safe."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,13 +11,13 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from sparsebook.core.budget import Budget
-from sparsebook.core.csc import Array, Csc, MatrixLike
-from sparsebook.core.errors import LimitError, SingularMatrixError
+from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.solvers.decomposition import Decomposition
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.options import Options
-from sparsebook.solvers.plans import Plan
+from sparsebook.solvers.plans import Plan, RowPlan
 from sparsebook.solvers.preparation import Prepared
 from sparsebook.solvers.stats import stats_of
 from sparsebook.solvers.system import System
@@ -24,6 +25,7 @@ from sparsebook.solvers.system import System
 if TYPE_CHECKING:
     from sparsebook.simplicial.lu import Blocks
     from sparsebook.simplicial.refactoring import Refactoring
+    from sparsebook.simplicial.repeating import SymmetricRefactoring
 
 _DRIFT = 1e3  # how far from 1 the largest entry of a line may be, under an earlier scaling
 _MORE_FLOPS, _FEW_FLOPS = 4.0, 1e6  # delays may take an earlier factor's flops this far
@@ -49,6 +51,10 @@ class Steps(Protocol):
 
     def plan(self, system: System, prepared: Prepared) -> Plan: ...
 
+    def confirmed(
+        self, system: System, prepared: Prepared, parts: Decomposition, least: float = 0.0
+    ) -> Decomposition: ...
+
     def finish(
         self, system: System, prepared: Prepared, plan: Plan, most: float | None = None
     ) -> Factor: ...
@@ -62,10 +68,9 @@ class Lineage:
     plan: Plan
     reason: str
     flops: float
-    matched_rows: Array | None
+    prepared: Prepared  # without its matrix
     blocks: "Blocks | None"
-    scales: tuple[Array, Array] | None
-    is_whole: bool  # False if the plan lacks surplus variables, which other values may need
+    _by_rows: "SymmetricRefactoring | None" = None
 
     @property
     def options(self) -> Options:
@@ -78,26 +83,26 @@ class Lineage:
     def refactor(self, earlier: Factor, A: MatrixLike, reuse_pivots: bool) -> Factor:
         """See ``Factor.refactor``."""
         system, fits = earlier._system.successor(A)
-        method, kind, fits = self.method, earlier.kind, fits and self.is_whole
+        method, kind = self.method, earlier.kind
+        fits = fits and self.prepared.surplus is None  # other values may need those variables
+        may_reuse = reuse_pivots and fits
+        if may_reuse and (factor := self._in_one_call(system)):
+            return factor
         if method.chooser and kind != "lu" and (kind == "cholesky" or system.symmetric is None):
             return method.chooser(system, method.options, self.plan if fits else None)
         if not reuse_pivots or kind == "cholesky":
             return self._afresh(system, fits)
-        if fits:
-            reuse = self._by_columns if self.blocks else self._with_scaling
-            if factor := reuse(earlier, system):
-                return factor
+        if may_reuse and not self.blocks and (factor := self._with_scaling(earlier, system)):
+            return factor
         factor = self._afresh(system, fits)
         return factor._retold(f"{factor.reason}; {_AFRESH}", factor._lineage)
 
     def _afresh(self, system: System, fits: bool) -> Factor:
         method = self.method.renewed()
         prepared = method.prepare(system)
-        old, new, fits = self.matched_rows, prepared.matched_rows, fits and prepared.surplus is None
-        if old is None or new is None:
-            fits = fits and old is new
-        else:
-            fits = fits and np.array_equal(old, new)
+        old, new = self.prepared.matched_rows, prepared.matched_rows
+        is_same = old is new if old is None or new is None else np.array_equal(old, new)
+        fits = fits and is_same and prepared.surplus is None
         return method.finish(system, prepared, self.plan if fits else method.plan(system, prepared))
 
     def _with_scaling(self, earlier: Factor, system: System) -> Factor | None:
@@ -112,34 +117,54 @@ class Lineage:
                 return factor._retold(f"{self.reason}; {_REUSED}", self)
         return None
 
-    def _by_columns(self, earlier: Factor, system: System) -> Factor | None:
-        started, A = perf_counter(), system.structure
-        budget = Budget(self.options.memory_limit, self.options.flop_limit)
-        blocks, largest = self._refactoring.run(A, budget)
-        if blocks is None:
+    def _in_one_call(self, system: System) -> Factor | None:
+        """The simplicial engine's kernels, which take A as it is given."""
+        started, A, old = perf_counter(), system.structure, self.prepared
+        options, kind, done = self.method.options, old.problem.kind, None
+        budget = Budget(options.memory_limit, options.flop_limit)
+        if self.blocks:
+            blocks, largest = self._by_columns.run(A, budget)
+            done, least = blocks and blocks.elimination(), math.inf
+        elif isinstance(self.plan, RowPlan) and not system.is_complex and A.is_symmetric():
+            if self._by_rows is None:
+                self._prepare_rows(A, self.plan)
+            if self._by_rows:
+                done, least, largest = self._by_rows.run(A, old.problem, budget)
+                if kind == "cholesky":
+                    largest = 1.0
+                elif old.scaling and not (1 / _DRIFT <= largest <= _DRIFT):
+                    return None
+        if done is None:
             return None
-        done, scaling = blocks.elimination(), earlier.scaling
-        return Factor(
-            "lu",
-            f"{self.reason}; {_REUSED}",
-            scaling,
-            earlier.matching,
-            stats_of(done, budget.flops, system.started, system.analysis_seconds, started),
-            system,
-            Decomposition(done, A.val.dtype, scaling),
-            largest,
-            self,
-        )
+        parts = Decomposition(done, A.val.dtype, old.scaling, None, kind != "lu")
+        try:
+            parts = self.method.confirmed(system, old, parts, least)
+        except NotPositiveDefiniteError:
+            return None
+        if parts.nullity:
+            return None
+        stats = stats_of(done, budget.flops, system.started, 0.0, started)
+        reason = f"{self.reason}; {_REUSED}"
+        return Factor(kind, reason, old.scaling, old.matching, stats, system, parts, largest, self)
+
+    def _prepare_rows(self, pattern: Csc, plan: RowPlan) -> None:
+        from sparsebook.simplicial.repeating import SymmetricRefactoring
+
+        n, scaling = pattern.shape[0], self.prepared.scaling
+        if np.count_nonzero(pattern.idx == pattern.columns()) == n:
+            scale = scaling.row if scaling else np.ones(n)
+            self._by_rows = SymmetricRefactoring(pattern, plan.tree, scale)
 
     @cached_property
-    def _refactoring(self) -> "Refactoring":
+    def _by_columns(self) -> "Refactoring":
         from sparsebook.simplicial.refactoring import Refactoring
 
-        blocks = self.blocks
+        blocks, rows, scaling = self.blocks, self.prepared.matched_rows, self.prepared.scaling
         assert blocks is not None
-        if self.matched_rows is not None:
-            blocks = blocks._replace(rows=self.matched_rows[blocks.rows])
-        return Refactoring(blocks, *(self.scales or np.ones((2, len(blocks.rows)))))
+        scales = (scaling.row, scaling.col) if scaling else np.ones((2, len(blocks.rows)))
+        return Refactoring(
+            blocks if rows is None else blocks._replace(rows=rows[blocks.rows]), *scales
+        )
 
 
 def _has_drifted(B: Csc) -> bool:

@@ -55,11 +55,15 @@ def refined(equations: Equations, b: Array, steps: int = STEPS) -> tuple[Audit, 
         if not going:
             break
         if len(going) < len(columns):
-            columns, now, b = [columns[k] for k in going], _columns(now, going), b.take(going, axis=1)
+            columns, now, b = (
+                [columns[k] for k in going],
+                _columns(now, going),
+                b.take(going, axis=1),
+            )
         step, before = step + 1, [rows[k][COMPONENTWISE] for k in going]
         now = equations.audit(now.x + equations.solve(now.residual), b)
-        rows, least = now.table.tolist(), best.table[:, COMPONENTWISE].tolist()
-        better = [k for k, c in enumerate(columns) if rows[k][COMPONENTWISE] <= max(least[c], _ROUNDING)]
+        rows, least = now.table.tolist(), best.table.tolist()
+        better = [k for k, c in enumerate(columns) if _is_better(rows[k], least[c])]
         if len(better) == len(least):
             best = now
         elif better:
@@ -68,6 +72,13 @@ def refined(equations: Equations, b: Array, steps: int = STEPS) -> tuple[Audit, 
                 kept[:, places] = new[:, better]
             best.table[places] = now.table[better]
     return best, step
+
+
+def _is_better(row: list[float], best: list[float]) -> bool:
+    """One that needs the allowance for sparse rows never beats one that does not."""
+    if best[STRICT] <= ACCURATE:
+        return row[STRICT] <= best[STRICT]
+    return row[COMPONENTWISE] <= max(best[COMPONENTWISE], ACCURATE)
 
 
 def _wants_more(row: list[float], before: float, step: int) -> bool:

@@ -55,16 +55,16 @@ def judged(
                 "and b is not in its range" if is_fatal else "so x is one of many solutions"
             )
         else:
-            is_fatal, trouble = False, _trouble(equations, audit, worst, steps)
+            is_fatal, trouble = False, _trouble(equations, audit, b, worst, steps)
     concern = trouble and f"{trouble}; the componentwise backward error is {error:.1e}"
     return Verdict(solution, concern, is_fatal)
 
 
-def _trouble(equations: Equations, audit: Audit, worst: list[float], steps: int) -> str:
+def _trouble(equations: Equations, audit: Audit, b: Array, worst: list[float], steps: int) -> str:
     if worst[COMPONENTWISE] > ACCURATE:
         return f"x is still inaccurate after {steps} steps of refinement"
     estimate = condition.intrinsic_condition(equations)
-    if estimate < condition.SINGULAR <= worst[GROWTH] and _has_one_unit(equations):
+    if estimate < condition.SINGULAR <= worst[GROWTH] and _is_not_units(equations, audit, b):
         estimate = worst[GROWTH]  # only entries at the level of rounding keep A from being singular
     if estimate >= condition.SINGULAR:
         return (
@@ -81,9 +81,16 @@ def _trouble(equations: Equations, audit: Audit, worst: list[float], steps: int)
     )
 
 
-def _has_one_unit(equations: Equations) -> bool:
-    """Whether the unknowns are of like units, so that a huge x is not their doing."""
-    return bool(equations.T.multiply(1 / equations.row_sums[:, None])[1].min() >= _SAME_UNITS)
+def _is_not_units(equations: Equations, audit: Audit, b: Array) -> bool:
+    """Whether a huge x is not the doing of units.
+
+    The unknowns must have like ones. So must the rows, unless b is lost in the rounding of A x.
+    """
+    sums = equations.row_sums
+    if equations.T.multiply(1 / sums[:, None])[1].min() < _SAME_UNITS:
+        return False
+    is_lost = (b != 0) & (EPSILON * audit.size >= np.abs(b))
+    return bool(sums.min() >= _SAME_UNITS * sums.max() or is_lost.any())
 
 
 def _worst_bound(equations: Equations, audit: Audit) -> float:
