@@ -31,7 +31,8 @@ def miniature(monkeypatch):
         engine: {"_PAUSE": 500.0},
     }
     if not COMPILED:  # compiled code has its constants built in
-        sizes[blocks] = {"PANEL": 8, "_PRODUCT_ROWS": 5, "_BLAS_SIDE": 3, "_TILE_DEPTH": 2}
+        sizes[blocks] = {"PANEL": 8, "_PRODUCT_ROWS": 5, "_TILE_DEPTH": 2}
+        sizes[blocks] |= {"_BLAS_SIDE": 3, "_BLAS_DEPTH": 2}
         sizes |= {triangle: {"PANEL": 8}}
         sizes |= {cholesky: {"PANEL": 8, "_BLOCK": 5, "_SMALL": 6}, team: {"_WORTH_SHARING": 0}}
     for module, values in sizes.items():

@@ -20,9 +20,9 @@ from sparsebook.multifrontal.dense.vectors import add_four, parts
 PANEL = 256
 PACKED = 0  # in place of a leading dimension
 
-_PRODUCT_ROWS = 768
+_PRODUCT_ROWS = 768  # of a chunk, at least
 _TILE_ROWS, _TILE_DEPTH = 36, 64  # a block of A that stays in the first-level cache
-_BLAS_SIDE = 96  # BLAS repays its packing when no side of a product is shorter
+_BLAS_SIDE, _BLAS_DEPTH = 96, 16  # BLAS repays its packing from these, if A has _BLAS_SIDE² entries
 
 
 @inner
@@ -39,9 +39,15 @@ def packed_size(order: int, columns: int) -> int:
 
 
 @inner
+def _chunk_rows(n: int) -> int:
+    """BLAS packs B again for each chunk, so chunks are taller where there are many panels."""
+    return max(_PRODUCT_ROWS, n // 2)
+
+
+@inner
 def product_chunks(m: int, n: int) -> int:
     """How many chunks ``product`` makes of a trapezoid of m x n."""
-    return -(-n // PANEL) * (1 - (min(n, PANEL) - m) // _PRODUCT_ROWS)
+    return -(-n // PANEL) * (1 - (min(n, PANEL) - m) // _chunk_rows(n))
 
 
 @inner
@@ -69,25 +75,28 @@ def product(
 ) -> None:
     """A chunk of C -= A Bᵀ on the lower trapezoid of m x n, with ``strip``'s modes and k.
 
-    A panel is cut into rectangles below its diagonal block and, last, that block.
+    A panel is cut into rectangles below its diagonal block and, last, that block. Successive
+    chunks are in different panels, so that two threads do not wait for the same fresh page.
     """
-    pieces = 1 - (min(n, PANEL) - m) // _PRODUCT_ROWS
-    panel, piece = chunk // pieces, chunk % pieces
+    panels = -(-n // PANEL)
+    panel, piece = chunk % panels, chunk // panels
     left = panel * PANEL
     width = min(PANEL, n - left)
     top, bottom = left, left + width
-    if piece < pieces - 1:
+    if chunk + panels < product_chunks(m, n):
         below = m - bottom
-        count = -(-below // _PRODUCT_ROWS)
+        count = -(-below // _chunk_rows(n))
         if piece >= count:
             return
         top, bottom = bottom + below * piece // count, bottom + below * (piece + 1) // count
     origin = left * ldc
     if ldc == PACKED:
         origin, ldc = packed_column(m, left), m - left
-    if top > left and min(bottom - top, width, k) >= _BLAS_SIDE:
+    rows = bottom - top
+    is_large = min(rows, width) >= _BLAS_SIDE and k >= _BLAS_DEPTH and rows * k >= _BLAS_SIDE**2
+    if top > left and is_large:
         keep, out = 1.0 if mode == SUBTRACT else 0.0, at(c, origin + top)
-        rows, turned = bottom - top, CONJUGATED if conjugate else TRANSPOSED
+        turned = CONJUGATED if conjugate else TRANSPOSED
         gemm(PLAIN, turned, rows, width, k, -1.0, at(a, top), ld, at(b, left), ld, keep, out, ldc)
         return
     for t in range(0, max(k, 1), _TILE_DEPTH):
