@@ -105,6 +105,7 @@ if comm.allreduce(error) < 1e-10 and comm.rank == 0:
 def test_plain_mpiexec(monkeypatch):
     for name, value in mpi_settings(2).items():
         monkeypatch.setenv(name, value)
-    command = [*find_mpiexec(), "-n", "2", sys.executable, "-c", PROGRAM]
+    mpiexec = [word.removesuffix(".gforker") for word in find_mpiexec()]  # the one users type
+    command = [*mpiexec, "-n", "2", sys.executable, "-c", PROGRAM]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400, check=False)
     assert done.stdout.strip() == "solved", done.stderr

@@ -168,6 +168,7 @@ if comm.rank == 1:
 """
     command = [*find_mpiexec(), "-n", "2", sys.executable, "-c", program]
     names = ("PATH", "HOME", "LD_LIBRARY_PATH", "PYTHONPATH", "SPARSEBOOK_CACHE", "XDG_CACHE_HOME")
+    names += tuple(name for name in os.environ if name.startswith("OMPI_"))
     environment = mpi_settings(2) | {name: os.environ[name] for name in names if name in os.environ}
     printed = subprocess.check_output(command, text=True, env=environment)
     assert printed.strip() == "[1] [0.25] [0.5  0.25] 4"
