@@ -16,7 +16,7 @@ import psutil
 from sparsebook.core.kernel_cache import KernelCache
 from sparsebook.studies.peers import footprint
 from sparsebook.studies.peers.native import libraries
-from sparsebook.studies.peers.outcome import HostPages, Outcome
+from sparsebook.studies.peers.outcome import LOOP, HostPages, Outcome
 
 _REPEAT_FOR = 0.02  # seconds: a short call is repeated this long, and its best times count
 _FIRST_CALL = 5.0  # seconds more for it, as a library may read its code from the disk
@@ -126,7 +126,9 @@ def _measure(entrant: Callable[..., Outcome], inputs: Any) -> Outcome:
         del best
         return _measure(entrant, inputs)
     best.elapsed, best.peak_bytes = time.perf_counter() - start, footprint.peak() - resident
-    while time.perf_counter() < start + _REPEAT_FOR:
+    is_short = sum(t for phase, t in best.seconds.items() if phase not in LOOP) < _REPEAT_FOR
+    while is_short:
         again = entrant(*inputs).seconds
         best.seconds = {phase: min(again[phase], best.seconds[phase]) for phase in again}
+        is_short = time.perf_counter() < start + _REPEAT_FOR
     return best
