@@ -79,9 +79,11 @@ def ratios(tables: Tables) -> Figure:
 
 
 def profiles(tables: Tables) -> Figure:
-    """Performance profiles of time: higher is better. A curve that ends below 1 belongs to a
-    solver that was more than 16 times slower somewhere, or did not finish with a right answer."""
-    contests = _contested(tables, without=LOOP)
+    """Performance profiles of time in the races with most problems: higher is better. A curve that
+    ends below 1 belongs to a solver that was somewhere over 16 times slower, stopped or wrong."""
+    every = _contested(tables, without=LOOP)
+    largest = sorted(every, key=lambda own: -len(summary.times(tables["heats"], *own)))[:9]
+    contests = [contest for contest in every if contest in largest]
     figure, axes = plots.panels(len(contests), 3, (3.7, 2.7))
     for ax, contest in zip(axes, contests, strict=False):
         table = summary.times(tables["heats"], *contest)

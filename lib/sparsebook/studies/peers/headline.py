@@ -58,7 +58,7 @@ def inverse_costs(inverses: pd.DataFrame) -> pd.DataFrame:
     ratios = {
         "whole": own.inverse_seconds / own.factor_seconds,
         "numeric": own.inverse_seconds / own.numeric_seconds,
-        "memory": (own.both_mb / own.factor_mb).where(own.factor_mb >= _MEASURABLE),
+        "memory": (own.both_mb / own.factor_mb).where(own.both_mb >= _MEASURABLE),
     }
     table = pd.DataFrame({"matrices": own.groupby("kind").size()})
     for name, ratio in ratios.items():

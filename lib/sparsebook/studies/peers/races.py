@@ -40,8 +40,8 @@ def _whole_solve(kind: str, problems: str, peers: dict[str, Callable[..., Outcom
     method = kind.lower().replace("ᵀ", "t")
     entrants = {
         OURS: own.solve,
+        "PARDISO": partial(pardiso.solve, kind=method),  # never far off, so it limits the rest
         **peers,
-        "PARDISO": partial(pardiso.solve, kind=method),
         "MUMPS": partial(mumps.solve, kind=method),
         "KLU": suitesparse.klu,
         "SciPy": partial(own.splu, definite=method == "cholesky"),
