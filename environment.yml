@@ -10,7 +10,7 @@ dependencies:
       - build
       - cloudpickle>=3.0
       - h5py>=3.11; python_version < '3.15'
-      - imagecodecs>=2024.9
+      - imagecodecs>=2026.3.6
       - ipykernel>=6.29
       - ipyparallel>=9.0
       - ipywidgets>=8.1
@@ -31,7 +31,7 @@ dependencies:
       - platformdirs>=4.0
       - pooch>=1.8
       - psutil>=5.9
-      - pymetis>=2025.2.1; python_version < '3.15' and (sys_platform == 'darwin' or (sys_platform == 'linux' and platform_machine == 'x86_64'))
+      - pymetis>=2025.2.2; python_version < '3.15' and (sys_platform == 'darwin' or (sys_platform == 'linux' and platform_machine == 'x86_64'))
       - pytest
       - pytest-cov
       - pytest-timeout
@@ -41,7 +41,7 @@ dependencies:
       - scikit-image>=0.27.0rc1; python_version >= '3.15'
       - scipy>=1.15
       - threadpoolctl>=3.5
-      - tifffile>=2024.9
+      - tifffile>=2026.3.3
       - tqdm>=4.66
       - types-psutil
       - types-requests

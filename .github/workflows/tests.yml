@@ -69,3 +69,15 @@ jobs:
       - run: python -m pip install uv
       - run: .ci/check_platforms
       - run: .ci/check_lower_bounds "$RUNNER_TEMP/oldest"
+
+  slurm-and-open-mpi:
+    runs-on: ubuntu-latest
+    container: { image: "debian:12", options: --privileged }
+    timeout-minutes: 60
+    steps:
+      - run: >
+          apt-get update && apt-get install -y --no-install-recommends
+          git ca-certificates python3-venv slurm-wlm iproute2 openmpi-bin libpmix-dev
+      - uses: actions/checkout@v4
+      - run: python3 -m venv /tmp/openmpi && /tmp/openmpi/bin/pip install -e ".[notebooks,dev]"
+      - run: PYTHON=/tmp/openmpi/bin/python tests/cluster/run -m mpi tests

@@ -20,7 +20,7 @@ import gc, importlib, pkgutil, sparsebook
 from sparsebook.cli import compilation, exercises
 from sparsebook.core.kernel_cache import KernelCache
 
-for part in (*compilation.SERIAL, "images"):
+for part in (*compilation.SERIAL, "images", "inverses"):
     exercises.EXERCISES[part]()
 for module in pkgutil.walk_packages(sparsebook.__path__, "sparsebook."):
     if module.name.split(".")[1] not in ("__main__", "distributed", "partition", "studies"):

@@ -23,8 +23,8 @@ from sparsebook.core.files import cache_directory
 from sparsebook.core.machine import job_count
 
 SERIAL = ("solvers", "matchings", "orderings", "scalings", "iterative", "files")
-REAL = (*SERIAL, "images", *(() if sys.platform == "win32" else ("ranks",)))
-_PARTS = (*SERIAL, "images", "ranks", "complex")
+REAL = (*SERIAL, "images", "inverses", *(() if sys.platform == "win32" else ("ranks",)))
+_PARTS = (*SERIAL, "images", "inverses", "ranks", "complex")
 _WORKER_MEMORY = 1 << 29
 
 

@@ -5,7 +5,7 @@ Kernels that share callees are in one exercise, since a process compiles each ca
 
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,27 +14,40 @@ import scipy.sparse as sp
 
 import sparsebook as sb
 
+_ENGINES = ("multifrontal", "simplicial")
+
 
 def solvers(unit: complex = 1.0) -> None:
-    """Cholesky, LDLᵀ and LU on thick and thin matrices, and all that their factors offer."""
+    """Cholesky, LDLᵀ and LU by both engines, and what their factors offer."""
+    for factor, A in _factors(unit):
+        for b in (np.ones(A.shape[0]), np.ones((A.shape[0], 12))):
+            factor.error_bound(factor.solve(b), b)
+            factor.solve(b, transposed=True)
+        factor.slogdet(), factor.condition(), factor.factors()
+        factor.refactor(A, reuse_pivots=True)
+    # Large enough for threads; singular; and with rows of very different sizes.
+    sb.cholesky(unit * sb.gallery.laplacian((24, 24, 24)), threads=2)
+    path = sb.gallery.laplacian(40)
+    for engine in _ENGINES:
+        factor = sb.ldlt(unit * path, analysis=sb.analyse(path), engine=engine)
+        factor.refactor(unit * sp.eye_array(40))
+        sb.ldlt(unit * (path - sp.diags_array(path.sum(axis=1))), engine=engine).null_space()
+    sb.solve(unit * sb.gallery.badly_scaled(path), np.ones(40))
+
+
+def inverses(unit: complex = 1.0) -> None:
+    for factor, _ in _factors(unit):
+        factor.selected_inverse()
+
+
+def _factors(unit: complex) -> Iterator[tuple[Any, Any]]:
     gallery = sb.gallery
-    for shape in ((12, 12, 12), (30,), (40, 3)):
-        definite = unit * gallery.laplacian(shape)
-        indefinite = definite - 1.3 * sp.eye_array(definite.shape[0])
-        unsymmetric = unit * gallery.convection_diffusion(shape)
-        for threads in (1, 2):
-            _use(sb.lu(unsymmetric, threads=threads), unsymmetric)
-            _use(sb.ldlt(indefinite, threads=threads), indefinite)
-            _use(sb.cholesky(definite, threads=threads), definite)
+    definite, unsymmetric = gallery.laplacian((9, 9, 9)), gallery.convection_diffusion((9, 9, 9))
+    for engine in _ENGINES:
+        for method, A in ((sb.lu, unsymmetric), (sb.ldlt, -definite), (sb.cholesky, definite)):
+            yield method(unit * A, engine=engine), unit * A
     for A in (gallery.cvxqp(200), gallery.random_matrix(200, decades=2), sp.tril(unsymmetric)):
-        _use(sb.factorize(unit * A), unit * A)
-
-
-def _use(factor: Any, A: Any) -> None:
-    for b in (np.ones(A.shape[0]), np.ones((A.shape[0], 12))):
-        factor.backward_error(factor.solve(b), b)
-        factor.solve(b, transposed=True)
-    factor.slogdet(), factor.condition(), factor.factors(), factor.refactor(A)
+        yield sb.factorize(unit * A), unit * A
 
 
 def matchings() -> None:
@@ -96,6 +109,10 @@ def images() -> None:
     noisy = g + np.random.default_rng(0).normal(0, 0.01, g.shape)
     sb.restore(g.reshape(sharp.shape), H, tolerance=0.002)
     sb.restore(noisy.reshape(sharp.shape), H)
+    box = np.full((3, 3), 1 / 9)
+    for blur in (sb.motion.rotation(8), lambda r, t: (r[0] + t * np.sin(r[1]), r[1]), [[box, box]]):
+        sb.restore(noisy.reshape(sharp.shape), sb.blur_operator(sharp.shape, blur), max_iter=20)
+    sb.feasible_point(H, g - 0.05, g + 0.05, max_iter=20)
     for method in METHODS:
         sb.feasible_point(H, g - 0.05, g + 0.05, method, bounds=(0, 1), max_iter=20)
 
@@ -108,7 +125,7 @@ def ranks() -> None:
     with sb.engines(2) as both:
         # One rank goes first, so that the other does not spin while it compiles.
         for some in (both.first(1), both):
-            some.scale(A, norm=1), some.scale(A)
+            some.scale(A, norm=1), some.scale(A, distribution="fine-grain")
             some.cholesky(A, block_size=8).solve(np.ones(A.shape[0]))
             for method in ("bscm", "pscm"):
                 some.feasible_point(H, g - 0.05, g + 0.05, method=method, max_iter=20)
@@ -116,11 +133,12 @@ def ranks() -> None:
 
 def complex_solvers() -> None:
     solvers(1 + 0j)
+    inverses(1 + 0j)
 
 
 EXERCISES: dict[str, Callable[[], None]] = {
     **{part.__name__: part for part in (solvers, matchings, orderings, ranks)},
-    **{part.__name__: part for part in (images, scalings, iterative, files)},
+    **{part.__name__: part for part in (images, scalings, iterative, inverses, files)},
     "complex": complex_solvers,
 }
 """By name, in the order of starting: the long ones, and what the tour needs, come first."""

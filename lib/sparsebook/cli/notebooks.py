@@ -14,7 +14,7 @@ from sparsebook.core.files import as_path
 
 # What each notebook needs compiled. A user's own compiles as it goes.
 _PARTS = {
-    "00_index": compilation.REAL,
+    "00_index": (*compilation.SERIAL, "images", "ranks"),
     "01_parallel_scaling": ("scalings", "ranks"),
     "02_large_diagonals": compilation.SERIAL,
     "03_auction_scaling": compilation.SERIAL,
