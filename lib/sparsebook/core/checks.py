@@ -40,9 +40,8 @@ def as_matrix(
     if isinstance(A, Csc):
         matrix, is_transposed = A, False
     else:
-        matrix, is_transposed = _clean(A, keep_zeros) or _compress(
-            _as_sparse(A, name), name, keep_zeros
-        )
+        clean = _clean(A, keep_zeros)
+        matrix, is_transposed = clean or _compress(_as_sparse(A, name), name, keep_zeros)
     m, n = matrix.shape[::-1] if is_transposed else matrix.shape
     if square and m != n:
         raise InputError(f"{name} must be square, but it is {m} x {n}")
@@ -151,7 +150,7 @@ def _value_type(array: Array) -> type:
 
 
 def _is_plain(array: Any, dtype: Any) -> bool:
-    return type(array) is np.ndarray and array.dtype is dtype and array.flags.carray
+    return type(array) is np.ndarray and array.dtype == dtype and array.flags.carray
 
 
 def _clean(A: MatrixLike, keep_zeros: bool) -> tuple[Csc, bool] | None:

@@ -174,8 +174,11 @@ def _tarjan(
     A finished column's ``low`` counts its block down from the largest integer, so that it lowers
     no other. It ends as the block itself.
     """
-    count = size = 0
-    for root in range(len(low)):
+    n, count, size = len(low), 0, 0
+    # A matrix that is mostly lower triangular is searched from its end, where the paths are short.
+    is_backwards = ptr[n // 2] > ptr[n] - ptr[n - n // 2]
+    for turn in range(n):
+        root = n - 1 - turn if is_backwards else turn
         if low[root]:
             continue
         j, p, depth, size, number, least = root, ptr[root], 0, 1, 1, 1
@@ -203,6 +206,6 @@ def _tarjan(
             depth -= 1
             j, p, number = path[depth, 0], path[depth, 1], path[depth, 2]
             least = min(least, np.int64(low[j]))
-    for j in range(len(low)):
+    for j in range(n):
         low[j] = _LAST - low[j]
     return count

@@ -147,6 +147,18 @@ def _columns(
         if begin + m > len(lower_idx) or out + m > len(upper_idx):
             return SHORT_OF_SPACE, k, 2.0 * work
         top, end, is_own = n, begin, not is_foreign[block]
+        if is_own and m == n and bounds[block + 1] == first + 1:  # nothing to search or to choose
+            for p in range(ptr[columns[k]], ptr[columns[k] + 1]):
+                if idx[p] == rows[k]:
+                    pivots[k] = val[p]
+                else:
+                    upper_idx[out], upper_val[out] = table[idx[p], STEP], val[p]
+                    out += 1
+            if not 0 < abs(pivots[k]) < np.inf:
+                return NO_PIVOT, k, 2.0 * work
+            table[rows[k], STEP], lower_ptr[k + 1], upper_ptr[k + 1] = k, end, out
+            work += 1
+            continue
         for p in range(ptr[columns[k]], ptr[columns[k] + 1]):
             i = np.int64(idx[p])
             s = np.int64(table[i, STEP])

@@ -87,7 +87,8 @@ def block_plan(sides: Sides, ordering: Any, analysis: Analysis | None, engine: s
         analysis.check_holds(*sides)
         if sizes.max() > _NEARLY_ALL * n:
             return _whole(sides, analysis, engine)
-    form = _Form(sides, block, bounds, members, (sizes[block[members]] > 1).nonzero()[0], analysis)
+    places = (sizes > 1).repeat(sizes).nonzero()[0] if count < n else members[:0]
+    form = _Form(sides, block, bounds, members, places, analysis)
     return form.plan(form.ordered(analysis.permutation if analysis else ordering), engine)
 
 

@@ -41,9 +41,9 @@ class Columns:
     ) -> Verdict:
         """The solutions of all slices together, with the verdict of the worst."""
         if not sparse and self._block.shape[1] == 1 and isinstance(self._block, np.ndarray):
-            verdict = solve(self._block.astype(self.dtype, copy=False))
-            verdict.solution.x.shape = self.shape
-            return verdict
+            part, concern, is_fatal = solve(self._block.astype(self.dtype, copy=False))
+            measures = part.backward_error, part.steps, part.componentwise_error
+            return Verdict(Solution(part.x.reshape(self.shape), *measures), concern, is_fatal)
         x: Any = [] if sparse else None
         worst, errors, start = None, [], 0
         for block in self.slices(room):
