@@ -137,6 +137,6 @@ class Watch:
             kept = log
             if log == Path(own).resolve():  # which ipyparallel deletes when the cluster stops
                 with suppress(OSError):
-                    kept = shutil.copy(log, log.with_suffix(".failed.log"))
+                    kept = Path(shutil.copy(log, log.with_suffix(".failed.log")))
             text += quoted(kept, log)
         return text

@@ -103,7 +103,7 @@ class Outline:
     @classmethod
     def of(cls, analysis: Analysis) -> Self:
         values = {field.name: getattr(analysis, field.name) for field in fields(cls)}
-        return cls(**values | {"position": analysis.position.astype(np.int32)})
+        return replace(cls(**values), position=analysis.position.astype(np.int32))
 
     @property
     def permutation(self) -> Array:

@@ -108,7 +108,7 @@ def cholesky_spmd(
                     block_size=block_size,
                 )
             outline, directory, bound = broadcast(own, plan and _for_every_rank(plan))
-            mine = scatter(own, plan and partial(cut, plan))
+            mine = scatter(own, partial(cut, plan) if isinstance(plan, Plan) else None)
             entries, symmetric = symmetric_share(
                 redistribute(matrix, directory.owners(matrix, outline.position), channel),
                 channel,
