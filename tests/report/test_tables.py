@@ -1,8 +1,11 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from sparsebook.report import pictures, plots, tables
+from sparsebook.report import pictures, plots, store, tables
+from sparsebook.report.layout import Group, arrange
 
 NAMES = ["None", "NA", "007", "=1+1", "-x", "'quoted", 'a,"b"\nc', "<b>&_%|{}", "é"]
 
@@ -28,6 +31,23 @@ def test_numbers_are_shown_briefly():
     frame = pd.DataFrame({"x": [1234567.0, 0.012345, 1e-16, np.nan], "y": [True, False] * 2})
     rows = tables.to_markdown(frame).splitlines()[2:]
     assert rows == ["| 1,234,567 | yes |", "| 0.0123 | no |", "| 1e-16 | yes |", "|  | no |"]
+
+
+def test_groups_units_and_published_values_are_shown_but_not_stored():
+    frame = pd.DataFrame({"a": [0.000542, None], "n": [1, 2], "b": 0.25, "published_a": [0.01, 2]})
+    frame = frame.assign(basis="measured", secret=1)
+    run = store.Run({"items": []})
+    laid_out = arrange(
+        frame, Group("Time, ms", {"a": "A", "b": "B", "c": "C"}, 1e3), hide=["secret"]
+    )
+    table = run.add_table("table", "t", laid_out, "", ())
+    assert run.csv["t"] == tables.to_csv(frame)
+    header, _, first, second, _, note = tables.to_markdown(table).splitlines()
+    assert header == "| Time, ms:<br>A | B | n |"
+    assert (first, second) == ("| 0.542 (10) | 250 | 1 |", "| (2,000) | 250 | 2 |")
+    assert "measured" in note
+    assert re.search(r'colspan="2"[^>]*>Time, ms<', tables.to_html(table))
+    assert r"\multicolumn{2}{c}{Time, ms} & \multicolumn{1}{c}{}" in tables.to_latex(table, "")
 
 
 def test_a_performance_profile_counts_failures_against_a_method():

@@ -80,11 +80,14 @@ def test_tables_tell_a_stopped_run_from_an_unavailable_matrix():
     assert table.loc["c-62", "published_hungarian"] == 594
 
 
-def test_verdicts_follow_the_data():
-    def verdict(auction, none):
-        delays = {"hungarian": 100, "parallel_auction": 100, "approximate": 900}
-        frame = pd.DataFrame({"set": "3", "n": 1000, "none": none, "auction": auction, **delays})
-        return [claim.holds for claim in claims._scaling(frame.rename(index=str))]
+def test_verdicts_follow_the_data_and_only_the_paper_s_exception_is_excused():
+    def verdict(auction, none, hungarian=100):
+        delays = {"hungarian": hungarian, "parallel_auction": hungarian, "approximate": 900}
+        columns = {"set": "3", "n": 10**5, "none": none, "auction": auction, **delays}
+        frame = pd.DataFrame(columns, index=["a", "b", "ncvxqp1"])
+        return [claim.holds for claim in claims._scaling(frame)]
 
     assert verdict([100, 100, 500], np.inf) == [True, True, True]
-    assert verdict([100, 500, 500], 150) == [False, False, True]
+    assert verdict([100, 500, 100], 150) == [False, False, True]
+    assert verdict([8, 180, 8], 150, hungarian=8) == [True, False, True]
+    assert verdict(0, 150, hungarian=0) == [True, True, True]

@@ -33,6 +33,12 @@ def test_mps_gives_an_i_matrix_and_rcm_keeps_it():
         assert B.max() <= 1 + 1e-10
 
 
+def test_equalization_keeps_the_i_matrix_and_lowers_its_largest_other_entry():
+    before, after = run(cases.equalization, "random-30", ["MPS", "equalized"]).values()
+    assert max(before["diagonal_error"], after["diagonal_error"]) < 1e-10
+    assert after["largest"] < before["largest"] <= 1
+
+
 def test_the_example_is_one_augmentation():
     edges = example.augmentation()
     assert (edges["before"].sum(), edges["after"].sum()) == (4, 5)
@@ -58,6 +64,7 @@ def test_without_the_collection_every_row_is_kept_and_nothing_is_claimed(monkeyp
         "table7_8": tables.cimmino,
         "static_pivoting": tables.static_pivoting,
         "survey": tables.survey,
+        "equalization": tables.equalization,
     }.items():
         study.data(name, make(study))
         if name.startswith("table"):

@@ -49,14 +49,33 @@ def test_condition_estimates_are_near_the_dense_condition_numbers():
 
 def test_a_dense_row_loads_its_owner_alone():
     A, part = as_matrix(np.ones((1, 16))), np.arange(16)
-    sent = balance.sweep_traffic(A, part, 16, "rank")
-    assert sent.total_volume == balance.equation_4(A, part, 16) == 30
-    assert balance.imbalance(sent.messages_by_part) == 7
+    phases = balance.sweep_phases(A, part, 16, "rank")
+    assert sum(phase.total_volume for phase in phases) == balance.equation_4(A, part, 16) == 30
+    assert balance.unevenness(phases)["max_messages"] == 15
+    assert balance.unevenness(phases)["summed_messages"] == 7
+
+
+def test_the_rank_rule_s_skews_cancel_only_in_the_sum():
+    """Three lines are shared by two parts: part 0 owns the rows, and part 1 the columns."""
+    A = as_matrix(np.ones((3, 3)))
+    row = balance.unevenness(balance.sweep_phases(A, np.arange(9) % 2, 2, "rank"))
+    assert (row["volume"], row["summed_volume"]) == (1, 0)
+
+
+def test_table_1_counts_a_reconstruction_that_disagrees():
+    table = pd.DataFrame({"matrix": ["a", "b"], "source": ["collection", "reconstructed"]})
+    table = table.assign(
+        sweeps_inf=[2, 21], published_sweeps_inf=2, sweeps_1=9, published_sweeps_1=9
+    )
+    assert claims._table1(table[:1]).holds
+    assert claims._table1(table).verdict == "differs"
+    assert claims._table1(table).evidence.endswith("not on b.")
 
 
 def test_the_lists_of_matrices():
     names = problems.condition_set(new_study("paper"))
-    assert len(set(names)) == len(names) >= 245
+    assert len(set(names)) == len(names) > 200
+    assert sum("fpga_dcop" in name for name in names) == problems.FAMILY_LIMIT
     first, second = (published(problems.__package__, name) for name in ("table1", "table2"))
     assert list(second["matrix"].unique()) == list(first["matrix"])
     with pytest.raises(sb.InputError, match="family-order-decades"):

@@ -28,7 +28,7 @@ def pairs(quantity: str, table: pd.DataFrame, columns: str | Sequence[str]) -> p
     A study concatenates these, and stores them as its table "agreement".
     """
     names = [columns] if isinstance(columns, str) else columns
-    facts = table.reindex(columns=["matrix", "source"]).fillna("").assign(quantity=quantity)
+    facts = table.reindex(columns=["matrix", "source"]).astype(object).assign(quantity=quantity)
     parts = [
         facts.assign(ours=table[name], published=table[PUBLISHED + name])
         for name in names

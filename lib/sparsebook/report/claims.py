@@ -74,6 +74,10 @@ class Claim:
         """As ``on_all``, for more than half of the cases."""
         return self._counted(cases, evidence, len(cases) // 2 + 1, name=False)
 
+    def on_some(self, cases: pd.Series, evidence: str) -> "Claim":
+        """As ``on_all``, for a claim that something can happen."""
+        return self._counted(cases, evidence, 1, name=False)
+
     def _counted(self, cases: pd.Series, evidence: str, needed: int, name: bool) -> "Claim":
         if cases.empty:
             return self.untested()

@@ -112,6 +112,8 @@ def _about(run: Run) -> str:
     return (
         f"Notebook {record['notebook']}, run on {record['started'][:10]} on {machine['cpu']} with "
         f"{machine['cores']} cores. Parameters: {parameters}."
+    ) + " Other notebooks shared the cores, so its times are rough." * bool(
+        record.get("shared_cores")
     )
 
 

@@ -24,7 +24,7 @@ def draw(cells: pd.DataFrame, limits: tuple[float, float]) -> Figure:
     stages = cells.groupby("stage", sort=False)
     figure, axes = new_figure(1, len(stages), size=(3.0, 3.5), squeeze=False, sharey=True)
     for ax, (stage, own) in zip(axes.flat, stages, strict=True):
-        image = _spy(ax, own, limits)
+        image = spy(ax, own, limits)
         ax.set_title(stage)
         ax.label_outer()
     extend = "min" if cells["log10"].min() < limits[0] else "neither"
@@ -40,7 +40,7 @@ def _cells(A: Csc, bins: int) -> pd.DataFrame:
     return cells.round(2).assign(step=step, rows=m, columns=n)
 
 
-def _spy(ax: Axes, cells: pd.DataFrame, limits: tuple[float, float]) -> Any:
+def spy(ax: Axes, cells: pd.DataFrame, limits: tuple[float, float]) -> Any:
     """Draw one matrix, and return the image for a colour bar."""
     step, m, n = cells[["step", "rows", "columns"]].iloc[0]
     grid = np.full((-(-m // step), -(-n // step)), np.nan)

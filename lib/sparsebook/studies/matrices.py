@@ -2,8 +2,9 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any, TypeAlias
 
@@ -29,14 +30,22 @@ class Problem:
     name: str
     matrix: sp.csc_array | None
     source: str
+    reading: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # the options that a file was read with
+
+
+def provenance(identifier: str) -> str:
+    """The ``source`` of a file, or of a collection name that can be loaded."""
+    if is_collection_name(identifier):
+        return source_of(identifier)
+    return "reconstructed" if is_rebuilt(as_path(identifier)) else "file"
 
 
 def obtain(identifier: str) -> Problem:
     """A user's file, the collection's "Group/name", or else the gallery's reconstruction of it."""
     if not is_collection_name(identifier):
-        path = as_path(identifier)
-        source = "reconstructed" if is_rebuilt(path) else "file"
-        return Problem(identifier, open_matrix(identifier), source)
+        return Problem(identifier, open_matrix(identifier), provenance(identifier))
     name = identifier.rpartition("/")[2]
     try:
         return Problem(name, load(identifier), source_of(identifier))
@@ -55,18 +64,24 @@ def obtain_or_generate(name: str, families: Families, seed: int) -> Problem:
     return obtain(name)
 
 
-def as_names(matrices: str | os.PathLike[str] | Iterable[Any] | None) -> list[str]:
-    """A notebook's ``matrices``: one name or path, or several, in a list or between commas."""
-    if isinstance(matrices, str) and not as_path(matrices).is_file():
-        matrices = [name.strip() for name in matrices.split(",") if name.strip()]
-    if isinstance(matrices, str | os.PathLike):
-        matrices = [matrices]
-    names = (
-        list(matrices) if isinstance(matrices, Iterable) else [matrices] * (matrices is not None)
-    )
+def as_names(matrices: Any) -> list[str]:
+    """A notebook's ``matrices``: paths and names, in a list or between commas or spaces."""
+    if matrices is None:
+        return []
+    if isinstance(matrices, str):
+        return list(dict.fromkeys(_split(matrices)))
+    names = list(matrices) if isinstance(matrices, Iterable) else [matrices]
     if not all(isinstance(name, str | os.PathLike) for name in names):
         raise InputError(f"matrices must be paths or collection names, not {matrices!r}")
-    return list(dict.fromkeys(map(os.fspath, names)))
+    return list(dict.fromkeys(os.path.expanduser(name) for name in names))  # noqa: PTH111
+
+
+def _split(text: str) -> list[str]:
+    """A file's path stays whole, and so does "family size"."""
+    text = os.path.expanduser(text.strip())  # noqa: PTH111 (pathlib's would drop a leading ./)
+    if os.path.isfile(text) or re.fullmatch(r"[^\s,]+|\w+ \d+", text):  # noqa: PTH113
+        return [text]
+    return [name for part in text.split("," if "," in text else None) for name in _split(part)]
 
 
 def listed(package: str | None, name: str) -> list[str]:
@@ -87,8 +102,10 @@ def for_each_matrix(
     Rows start with ``matrix`` and ``source``. An unavailable matrix has one row, of those alone.
     """
     label = (label or experiment.__name__).replace("_", " ").strip()
+    names = list(names)
+    short = Counter(name.rpartition("/")[2] for name in names)  # names repeat across groups
     return [
-        row
+        row | {"matrix": name} if short[name.rpartition("/")[2]] > 1 else row
         for name in study.progress(names, label)
         for row in study.case(_rows, build, name, study.seed, experiment, *args)
     ]

@@ -6,9 +6,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sparsebook.report import plots
+from sparsebook.report.agreement import against_published as against_published
 from sparsebook.report.tables import Tables
 from sparsebook.studies.auction_scaling.runs import SCALINGS
-from sparsebook.studies.auction_scaling.tables import by_method
+from sparsebook.studies.auction_scaling.tables import NAMES, ORDERED_SETS, by_method
 
 _PLACES = {"A": (0, 1), "B": (0, 0), "C": (1, 1), "E": (1, 0), "F": (2, 1), "D": (2, 0)}
 
@@ -37,16 +38,16 @@ def convergence(tables: Tables) -> Figure:
     """Figures 2.1 and 2.2. The share of columns matched after each round of the serial auction,
     and the effectiveness of its scaling if it is stopped there."""
     groups = list(tables["rounds"].dropna(subset="round").groupby("matrix", sort=False))
-    figure, axes = plots.new_figure(1, len(groups), size=(3.8, 3.3), squeeze=False, sharey=True)
-    for ax, (name, rows) in zip(axes[0], groups, strict=True):
+    figure, axes = plots.panels(len(groups), 3, (3.8, 3.3), sharey=True)
+    for ax, (name, rows) in zip(axes, groups, strict=False):
         sampled = rows.dropna(subset="effectiveness")
         ax.plot(rows["round"], rows["cardinality"], color=plots.GREEN, label="cardinality")
         style = {"color": plots.BLACK, "label": "effectiveness"}
         plots.curve(ax, sampled["round"], sampled["effectiveness"], **style)
         plots.log_axis(ax, "x", 4)
         ax.set(xlabel="round", title=f"{name} ({rows['source'].iloc[0]})")
-    axes[0, 0].set_ylabel("per cent")
-    axes[0, 0].legend(loc="lower right")
+    axes[0].set_ylabel("per cent")
+    plots.shared_legend(axes[0], 2)
     return figure
 
 
@@ -68,21 +69,21 @@ def threaded_speedup(tables: Tables) -> Figure:
 
 
 def delays_against_published(tables: Tables) -> Figure:
-    """Tables 4.3 and 4.7 at a glance: delayed pivots for each matrix of sets 3 and 4. Crosses are
-    the paper's counts; a triangle on the right edge is a factorization that met the limit."""
-    figure, axes = plots.new_figure(1, 2, size=(5.2, 4.6), sharey=True, sharex=True)
+    """Tables 4.3 and 4.7 at a glance: our delayed pivots as circles, hollow where the matrix is
+    reconstructed, and the paper's as crosses. A triangle is a run of ours that met the limit."""
+    figure, axes = plots.new_figure(1, 2, size=(5.0, 5.0), sharey=True)
     titles = {"table4_3": "scaling alone", "table4_7": "matching-based ordering and scaling"}
     for ax, (name, title) in zip(axes, titles.items(), strict=True):
         rows = tables[name]
-        rows = rows[rows["set"].astype(str).isin(["3", "4"]) & (rows["source"] != "unavailable")]
-        for k, method in enumerate(("none", "hungarian", "auction", "approximate")):
-            if method in rows:
-                _draw_delays(ax, rows, method, np.arange(len(rows)) + 0.18 * (k - 1.5))
-        ax.set_xscale("symlog", linthresh=1)
-        ax.set(xlabel="delayed pivots", title=title, xlim=(-0.5, 1e7))
+        rows = rows[rows["set"].astype(str).isin(ORDERED_SETS) & (rows["source"] != "unavailable")]
+        _draw_delays(ax, rows)
+        ax.set(xlabel="delayed pivots", title=title)
         ax.set_yticks(range(len(rows)), rows["matrix"])
     axes[0].invert_yaxis()
-    axes[0].legend(loc="upper left", fontsize="small")
+    look = {"color": plots.GREY, "linestyle": "", "markersize": 5}
+    axes[0].plot([], [], marker="o", markerfacecolor="white", label="reconstructed", **look)
+    axes[0].plot([], [], marker="x", label="published", **look)
+    plots.shared_legend(axes[0], 6)
     return figure
 
 
@@ -116,9 +117,28 @@ def _draw_graph(ax: Axes, edges: pd.DataFrame, chosen: pd.Series, shade: str) ->
     ax.set_axis_off()
 
 
-def _draw_delays(ax: Axes, rows: pd.DataFrame, method: str, heights: np.ndarray) -> None:
-    shade, stopped = plots.colour(method), rows[method].isna().to_numpy()
-    ax.plot(rows[method], heights, "o", color=shade, markersize=5, label=method)
-    ax.plot(np.full(stopped.sum(), 7e6), heights[stopped], ">", color=shade)
-    if f"published_{method}" in rows:
-        ax.plot(rows[f"published_{method}"], heights, "x", color=shade, markersize=5)
+def _draw_delays(ax: Axes, rows: pd.DataFrame) -> None:
+    """The axis spans the counts that occur, with a place for 0 before them."""
+    methods = [m for m in ("none", "hungarian", "auction", "approximate") if m in rows]
+    counts = rows.filter(regex=f"^(published_)?({'|'.join(methods)})$").to_numpy(float)
+    counts = counts[counts > 0] if (counts > 0).any() else np.ones(1)
+    first, edge = int(np.log10(counts.min())), 2.5 * counts.max()
+    zero = 10.0**first / 2.5
+    for k, method in enumerate(methods):
+        shade, y = plots.colour(method), np.arange(len(rows)) + 0.19 * (k + 0.5 - len(methods) / 2)
+        ours = rows[method].to_numpy(float).clip(zero)
+        faces = np.where(rows["source"] == "reconstructed", "white", shade)
+        ax.scatter(ours, y, 26, list(faces), edgecolors=shade, zorder=3)
+        ax.plot([], [], "o", color=shade, markersize=5, label=NAMES[method])
+        ax.plot(np.full(np.isnan(ours).sum(), edge), y[np.isnan(ours)], ">", color=shade)
+        if f"published_{method}" in rows:
+            theirs = rows[f"published_{method}"].to_numpy(float).clip(zero)
+            ax.hlines(y, ours, theirs, color=shade, linewidth=0.6)
+            ax.plot(theirs, y, "x", color=shade, markersize=5)
+    powers = range(first, int(np.log10(edge)) + 1)
+    ax.set(xscale="log", xlim=(zero / 1.4, 1.3 * edge))
+    ax.set_xticks([zero, *(10.0**k for k in powers)], ["0", *(f"$10^{k}$" for k in powers)])
+    ax.minorticks_off()
+    ax.grid(False, axis="y")
+    for k in range(0, len(rows), 2):
+        ax.axhspan(k - 0.5, k + 0.5, color="#f4f4f4", zorder=0)

@@ -1,8 +1,12 @@
 """The paper's four test sets, a further set of real matrices, and generated stand-ins."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy.sparse as sp
 
+from sparsebook.core.checks import as_matrix
+from sparsebook.core.errors import InputError
 from sparsebook.data import gallery
 from sparsebook.studies import published
 from sparsebook.studies.matrices import Families, Problem, obtain_or_generate
@@ -75,14 +79,31 @@ def paper_sets() -> dict[str, list[str]]:
     return {str(label): list(own) for label, own in names}
 
 
-def sets(profile: str) -> dict[str, list[str]]:
-    """The paper's sets and the set "further", or their stand-ins."""
-    return _STAND_INS if profile == "quick" else paper_sets() | {"further": _FURTHER}
+def sets(profile: str, chosen: Sequence[str] = ()) -> dict[str, list[str]]:
+    """The paper's sets and the set "further", or their stand-ins.
+
+    ``chosen`` matrices replace them all. Those that are not the paper's form the set "own".
+    """
+    if not chosen:
+        return _STAND_INS if profile == "quick" else paper_sets() | {"further": _FURTHER}
+    labels = {name: label for label, names in paper_sets().items() for name in names}
+    grouped: dict[str, list[str]] = {}
+    for name in chosen:
+        grouped.setdefault(labels.get(name, "own"), []).append(name)
+    return grouped
 
 
 def build(name: str, seed: int) -> Problem:
-    """The collection's "Group/name", or a generated "family size". A pattern gets random values."""
+    """A file, a "Group/name", or a generated "family size". A pattern gets random values."""
     problem = obtain_or_generate(name, _FAMILIES, seed)
-    if problem.matrix is not None and (problem.matrix.data == 1).all():
+    if problem.matrix is None:
+        return problem
+    A = as_matrix(problem.matrix)
+    if not (A.nnz and A.val.dtype.kind == "f" and A.is_symmetric()):
+        raise InputError(
+            f"{name} is not a real symmetric matrix with both triangles, which this study needs; "
+            "notebook 02 takes unsymmetric matrices, and notebook 07 any"
+        )
+    if (problem.matrix.data == 1).all():
         return Problem(problem.name, _with_random_values(problem.matrix, seed), "generated")
     return problem

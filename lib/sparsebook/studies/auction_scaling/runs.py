@@ -9,6 +9,7 @@ from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.matching.result import Matching
 from sparsebook.multifrontal.analysis import Analysis
+from sparsebook.ordering.metis import nested_dissection_name
 from sparsebook.report.tables import Row
 from sparsebook.scaling.matching_based import scaling_from_matching
 from sparsebook.scaling.result import Scaling, from_logarithms
@@ -63,16 +64,18 @@ def _factorization(
     return {"delays": stats.delayed_pivots, "flops": stats.flops, "factor_seconds": seconds}
 
 
-def compare(matrix: MatrixLike, ordered: bool, threads: int, flop_limit: float) -> list[Row]:
-    """A row for each scaling under one METIS ordering, then for each matching-based ordering.
+def compare(
+    matrix: MatrixLike, ordered: bool, threads: int, flop_limit: float, ordering: str = ""
+) -> list[Row]:
+    """A row for each scaling under one nested dissection, then for each matching-based ordering.
 
     The ``stage`` "rescaled" has the library's own factors for unmatched lines; it is left out
     where factorizations are dear.
     """
-    A = as_matrix(matrix)
-    analysis = sb.analyse(A, "metis")
+    A, ordering = as_matrix(matrix), ordering or nested_dissection_name()
+    analysis = sb.analyse(A, ordering)
     sizes = {"n": A.shape[0], "entries": A.nnz, "factor_entries": analysis.factor_entries}
-    sizes |= {"predicted_flops": analysis.flops, "threads": threads}
+    sizes |= {"predicted_flops": analysis.flops, "ordering": ordering, "threads": threads}
     factor = partial(_factorization, A, threads=threads, flop_limit=flop_limit)
     rows = []
     for method in (*SCALINGS, "auto", *(["complete"] if ordered else [])):
@@ -98,7 +101,7 @@ def trace(matrix: MatrixLike, threads: int, flop_limit: float) -> list[Row]:
     Effectiveness is the share of the Hungarian scaling's cut in delays that the auction achieves.
     """
     A = as_matrix(matrix)
-    analysis = sb.analyse(A, "metis")
+    analysis = sb.analyse(A, nested_dissection_name())
 
     def delays(scaling: Scaling | None) -> float:
         return float(_factorization(A, scaling, analysis, threads, flop_limit)["delays"])

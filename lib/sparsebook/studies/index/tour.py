@@ -12,7 +12,7 @@ def delays(A: MatrixLike, scalings: list[str | None]) -> pd.DataFrame:
     """What each scaling does for the LDLᵀ factorization of a generated matrix."""
     rows = []
     for scaling in scalings:
-        stats = sb.ldlt(A, scaling=scaling).stats
+        stats = sb.ldlt(A, scaling=scaling, engine="multifrontal").stats
         rows.append([scaling or "none", "generated", stats.delayed_pivots, stats.factor_entries])
     return pd.DataFrame(rows, columns=["scaling", "source", "delayed_pivots", "factor_entries"])
 

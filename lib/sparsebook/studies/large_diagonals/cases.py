@@ -13,6 +13,7 @@ from sparsebook.iterative.result import IterativeSolution
 from sparsebook.report.tables import Row
 from sparsebook.studies.large_diagonals.problems import (
     AUCTIONS,
+    equalized,
     matching,
     prepared,
     right_hand_side,
@@ -22,6 +23,7 @@ from sparsebook.studies.timing import timed
 KRYLOV = {"GMRES(20)": "gmres", "BiCGSTAB": "bicgstab", "QMR": "qmr"}
 STATIC = ["None", "MPS", *AUCTIONS]
 """The variants on which the survey tries static pivoting."""
+LARGE = 0.9  # an entry off the diagonal of an I-matrix
 _SURVEY_ITERATIONS = 300
 
 
@@ -48,6 +50,7 @@ def factorization(A: sp.csc_array, variant: str, options: Row, pivoting: str = "
             matching=None,
             scaling=None,
             ordering="amd",
+            engine="multifrontal",
             threshold=options["threshold"],
             static_pivoting=pivoting == "static",
             threads=1,
@@ -108,10 +111,29 @@ def survey(A: sp.csc_array, variant: str, options: Row) -> Row:
     return row
 
 
+def equalization(A: sp.csc_array, variant: str, options: Row) -> Row:
+    """For "MPS" or "equalized": the entries off the diagonal, and what two solvers make of them."""
+    B = abs(prepared(A, variant))
+    off = (sp.tril(B, -1) + sp.triu(B, 1)).data
+    find = partial(equalized, A) if variant == "equalized" else partial(matching, A, variant)
+    return {
+        "diagonal_error": abs(B.diagonal() - 1).max(),
+        "largest": round(off.max(initial=0), 6),
+        "large": int((off > LARGE).sum()),
+        "delayed": factorization(A, variant, options).get("delayed"),
+        "ilu0": preconditioned(A, variant, options, "ILU(0)", "natural", "BiCGSTAB").get(
+            "iterations"
+        ),
+        "seconds": timed(find, budget=0.1)[0],
+    }
+
+
 def _iterations(solver: Callable[..., IterativeSolution], options: Row) -> Row:
     try:
         with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
-            result = solver(tol=options["tolerance"], max_iter=options["max_iterations"])
+            result = solver(
+                tol=options["tolerance"], max_iter=options["max_iterations"], scale_rows=False
+            )
     except LinAlgError:
         return {"status": "breakdown"}
     if not result.converged:

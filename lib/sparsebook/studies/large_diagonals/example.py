@@ -23,10 +23,12 @@ def augmentation() -> pd.DataFrame:
 
 
 def stages(study: Study) -> pd.DataFrame:
-    """The magnitudes of one matrix under three variants, and then reordered."""
-    found = problem("HB/west0497" if study.profile == "paper" else "band-60", study.seed)
+    """The magnitude of each entry of a small matrix under three variants, and then reordered."""
+    found = problem("HB/west0132" if study.profile == "paper" else "band-60", study.seed)
     if found.matrix is None:
         found = problem("band-60", study.seed)
     matrices = {variant: prepared(found.matrix, variant) for variant in ("None", "MC21", "MPS")}
     matrices["MPS and RCM"] = prepared(found.matrix, "MPS", rcm=True)
-    return pictures.magnitudes(matrices, 64).assign(matrix=found.name, source=found.source)
+    return pictures.magnitudes(matrices, found.matrix.shape[0]).assign(
+        matrix=found.name, source=found.source
+    )

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sparsebook.report import pictures, plots
+from sparsebook.report.agreement import against_published as against_published
 from sparsebook.report.tables import Tables
 from sparsebook.studies.large_diagonals.problems import AUCTIONS, PAPER
 from sparsebook.studies.large_diagonals.tables import ACCURATE
@@ -31,10 +32,28 @@ def augmenting_path(tables: Tables) -> Figure:
 
 
 def magnitudes(tables: Tables) -> Figure:
-    """One matrix, coloured by the largest magnitude in each cell. MC21 fills the diagonal with any
-    entries; MPS fills it with the largest; reverse Cuthill-McKee then gathers the rest near it."""
+    """One matrix (above), and the magnitudes along its diagonal (below), where a red cross is a
+    zero. MC21 fills the diagonal with any entries; MPS fills it with the largest and scales them to
+    1; reverse Cuthill-McKee keeps them there, and gathers the rest near them."""
     cells = tables["pictures"]
-    figure = pictures.draw(cells, (-4, 0))
+    stages, step, n = cells.groupby("stage", sort=False), cells["step"][0], cells["rows"][0]
+    low = min(np.floor(cells.loc[cells["row"] == cells["column"], "log10"].min()), -1)
+    figure, (above, below) = plots.new_figure(
+        2, len(stages), (2.7, 2.4), sharex=True, sharey="row", height_ratios=(3, 2)
+    )
+    for top, bottom, (stage, own) in zip(above, below, stages, strict=True):
+        image = pictures.spy(top, own, (low, 0))
+        top.set(title=stage, aspect="auto")
+        diagonal = own[own["row"] == own["column"]]
+        zeros = np.setdiff1d(np.arange(-(-n // step)), diagonal["row"])
+        bottom.plot(step * diagonal["row"], diagonal["log10"], ".", color=plots.BLUE, markersize=4)
+        bottom.plot(step * zeros, np.full(len(zeros), low - 1), "x", color=plots.RED, markersize=3)
+        bottom.set(xlabel="column", ylabel="diagonal entry", ylim=(low - 1.4, 0.4))
+        top.label_outer()
+        bottom.label_outer()
+    powers = np.arange(0, low - 1, np.floor(low / 4))
+    below[0].set_yticks([*powers, low - 1], [*(f"$10^{{{k:.0f}}}$" for k in powers), "0"])
+    figure.colorbar(image, ax=above, label="log₁₀ of the magnitude", extend="min")
     figure.suptitle(f"{cells['matrix'].iloc[0]} ({cells['source'].iloc[0]})")
     return figure
 

@@ -1,6 +1,8 @@
 """The study's matrices, and the ways in which each is prepared for a solver."""
 
+import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -16,6 +18,7 @@ from sparsebook.studies.matrices import Families, Problem, listed, obtain_or_gen
 PAPER = ["None", "MC21", "BT", "MPD", "MPS"]
 AUCTIONS = ["auction", "completed auction"]
 GENERATED = ["flow-900", "random-600", "band-800"]
+EQUALIZING_SWEEPS = 100
 _MATCHINGS = {
     "MC21": ("cardinality", "mc21"),
     "BT'": ("bottleneck", "threshold"),
@@ -55,7 +58,7 @@ def survey_names(profile: str) -> list[str]:
 
 
 def problem(name: str, seed: int) -> Problem:
-    """A collection's "Group/name" or a generated "family-order", with row and column maxima of 1.
+    """A file, a "Group/name" or a generated "family-order", with row and column maxima of 1.
 
     Stored zeros are kept, since the paper counts them as entries.
     """
@@ -63,6 +66,11 @@ def problem(name: str, seed: int) -> Problem:
     if found.matrix is None:
         return found
     A = as_matrix(found.matrix, keep_zeros=True)
+    if A.val.dtype.kind != "f" or sb.match(found.matrix, "cardinality").size < max(*A.shape, 1):
+        raise sb.InputError(
+            f"{name} is not real, square and of full structural rank, which this study needs; "
+            "notebook 07 takes any matrix"
+        )
     scaling = sb.scale(found.matrix, schedule=[(np.inf, 100)], tol=1e-10, symmetric=False)
     values = scaling.row[A.idx] * A.val * scaling.col[A.columns()]
     return replace(found, matrix=A.with_values(values).to_scipy())
@@ -73,10 +81,19 @@ def matching(A: MatrixLike, variant: str) -> Matching:
     return sb.match(A, *_MATCHINGS[variant], complete=variant == "completed auction")
 
 
+def equalized(A: MatrixLike) -> Any:
+    """The I-matrix scaling after at most ``EQUALIZING_SWEEPS`` of Section 6's equalization."""
+    with warnings.catch_warnings(action="ignore", category=sb.ConvergenceWarning):
+        return sb.equalize(A, max_iter=EQUALIZING_SWEEPS)
+
+
 def prepared(A: MatrixLike, variant: str, rcm: bool = False) -> sp.csc_array:
     """``A`` with its columns permuted as in the paper; also scaled for MPS and the auctions."""
     B = as_matrix(A)
-    if variant != "None":
+    if variant == "equalized":
+        scaling = equalized(B)
+        B = as_matrix(scaling.apply(B)[:, np.argsort(scaling.matching.permutation)])
+    elif variant != "None":
         change = prepare(B, matching(B, variant), scale=variant in ("MPS", *AUCTIONS), rcm=False)
         rows, columns = change.col_permutation, np.argsort(change.row_permutation)
         B = as_matrix(replace(change, row_permutation=rows, col_permutation=columns).apply(B))

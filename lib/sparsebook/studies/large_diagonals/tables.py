@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 import scipy.sparse as sp
 
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study, beside, published
 from sparsebook.studies.large_diagonals import cases
@@ -17,12 +18,26 @@ from sparsebook.studies.large_diagonals.problems import (
     problem,
     survey_names,
 )
-from sparsebook.studies.matrices import for_each_matrix
+from sparsebook.studies.matrices import as_names, for_each_matrix
 
 TIMED = ["MC21", "BT'", "BT", "MPD"]
 ACCURATE = 1e-14  # a backward error that counts as a solution
 _LABELS = ["matrix", "source"]
 _DIRECT = ["status", "delayed", "perturbed", "entries", "steps", "backward_error"]
+_HEADINGS = {
+    "delayed": "Delayed pivots",
+    "thousands": "Entries of L and U, thousands",
+    "symmetry": "Structural symmetry",
+    "iterations": "Iterations",
+}
+_EQUALIZATION = {
+    "largest": "Largest off the diagonal",
+    "large": f"Entries over {cases.LARGE}",
+    "delayed": "Delayed pivots",
+    "ilu0": "BiCGSTAB with ILU(0)",
+    "seconds": "Time, ms",
+}
+EQUALIZATION_TIMINGS = ["seconds_MPS", "seconds_equalized"]
 _SURVEY = [
     *("status", "delayed", "entries", "backward_error", "seconds", "matched", "matching_seconds"),
     *("symmetry", "static_error", "ilu0_iterations", "ilut_iterations"),
@@ -35,7 +50,8 @@ def matching_times(study: Study) -> pd.DataFrame:
     sizes = for_each_matrix(study, problem, names, _sizes)
     runs = _run(study, cases.matching_time, names, TIMED, ["matching_seconds"])
     times = _wide(study, "table7_1", runs, "matching_seconds", TIMED).assign(basis="measured")
-    return pd.DataFrame(sizes, columns=[*_LABELS, "order", "entries"]).merge(times)
+    table = pd.DataFrame(sizes, columns=[*_LABELS, "order", "entries"]).merge(times)
+    return arrange(table, Group("Time to match, ms", TIMED, 1e3))
 
 
 def factorizations(study: Study) -> pd.DataFrame:
@@ -65,7 +81,24 @@ def symmetries(study: Study) -> pd.DataFrame:
 def solution_times(study: Study) -> pd.DataFrame:
     """Table 7.5."""
     table = _wide(study, "table7_5", study.tables["factorizations"], "seconds", PAPER)
-    return table.assign(basis="measured")
+    return arrange(table.assign(basis="measured"), Group("Time to solve, ms", PAPER, 1e3))
+
+
+def equalization(study: Study) -> pd.DataFrame:
+    """MPS, and MPS followed by equalization, on the matrices of Tables 7.2 and 7.6."""
+    names = list(dict.fromkeys(_names(study, "table7_2") + _names(study, "table7_6")))
+    variants, values = ["MPS", "equalized"], [*_EQUALIZATION, "diagonal_error"]
+    runs = _run(study, cases.equalization, names, variants, values)
+    table = runs.drop_duplicates("matrix")[_LABELS]
+    for variant in variants:
+        own = runs[runs["variant"] == variant].set_index("matrix")[values]
+        table = table.join(own.add_suffix(f"_{variant}"), on="matrix")
+    groups = (
+        Group(heading, {f"{name}_{v}": v for v in variants}, 1e3 if name == "seconds" else 1)
+        for name, heading in _EQUALIZATION.items()
+    )
+    hidden = [f"diagonal_error_{variant}" for variant in variants]
+    return arrange(table.assign(basis="measured"), *groups, hide=hidden)
 
 
 def static_pivoting(study: Study) -> pd.DataFrame:
@@ -96,7 +129,8 @@ def cimmino(study: Study) -> pd.DataFrame:
 
 def survey(study: Study) -> pd.DataFrame:
     """One row for each matrix and variant: matching, LU, static pivoting and two ILUs."""
-    runs = _run(study, cases.survey, survey_names(study.profile), PAPER + AUCTIONS, _SURVEY)
+    names = _chosen(study) or survey_names(study.profile)
+    runs = _run(study, cases.survey, names, PAPER + AUCTIONS, _SURVEY)
     return runs.assign(basis="measured")
 
 
@@ -115,10 +149,23 @@ def survey_summary(survey: pd.DataFrame) -> pd.DataFrame:
     }
     counts = pd.DataFrame(outcomes).astype(float)
     groups = counts.groupby([runs["variant"], runs["source"]], sort=False)
-    return groups.sum(min_count=1).reset_index()
+    lu = {
+        "lu_accurate": "accurate",
+        "no_delays": "no delays",
+        "static_accurate": "static, accurate",
+    }
+    ilu = {"ilu0_converged": "ILU(0)", "ilut_converged": "ILUT"}
+    table = groups.sum(min_count=1).reset_index()
+    return arrange(table, Group("LU", lu), Group("GMRES converges", ilu))
+
+
+def _chosen(study: Study) -> list[str]:
+    return as_names(study.parameters.get("matrices"))
 
 
 def _names(study: Study, table: str) -> list[str]:
+    if chosen := _chosen(study):
+        return chosen
     if study.profile == "quick":
         return {"table7_7": ["band-800"], "table7_8": ["random-120"]}.get(table, GENERATED)
     return list(published(__package__, table)["matrix"].unique())
@@ -169,12 +216,15 @@ def _trials(
 def _wide(
     study: Study, table: str, runs: pd.DataFrame, value: str, variants: list[str], *keys: str
 ) -> pd.DataFrame:
-    """``value`` with a column for each variant; in the paper profile, on the published rows."""
+    """``value`` with a column for each variant; on the published rows, if those were run."""
     index = ["matrix", *keys]
     theirs = published(__package__, table)
     theirs["matrix"] = theirs["matrix"].str.split("/").str[1]
-    rows = (theirs if study.profile == "paper" else runs)[index].drop_duplicates()
+    is_papers = study.profile == "paper" and not _chosen(study)
+    rows = (theirs if is_papers else runs)[index].drop_duplicates()
     ours = runs.groupby([*index, "variant"])[value].first().unstack()
     ours = ours.reindex(index=rows.set_index(index).index, columns=variants).reset_index()
     ours.insert(1, "source", ours["matrix"].map(runs.groupby("matrix")["source"].first()))
-    return beside(ours, theirs, *index) if study.profile == "paper" else ours
+    if ours["matrix"].isin(theirs["matrix"]).any():
+        ours = beside(ours.astype(dict.fromkeys(keys, object)), theirs, *index)
+    return arrange(ours, Group(_HEADINGS.get(value, ""), variants))

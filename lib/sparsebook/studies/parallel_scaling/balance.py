@@ -8,14 +8,17 @@ from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.distributed.scaling import owners
 from sparsebook.distributed.scaling.client import assign
 from sparsebook.partition.metrics import Transfer, line_traffic
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study, beside, published
 from sparsebook.studies.matrices import for_each_matrix
 from sparsebook.studies.parallel_scaling.problems import partitioned_set, problem
 
-PARTS = (2, 4, 8, 16, 32, 64, 128)
+PARTS = {"quick": (2, 4, 64, 128), "paper": (2, 4, 8, 16, 32, 64, 128)}
 _RANGES = {"2 to 16": (2, 16), "64 and 128": (64, 128)}
-_COLUMNS = ["matrix", "source", "parts", "owners", "words", "load", "messages", "volume"]
+_LOADS = ("messages", "volume")
+_COLUMNS = ["matrix", "source", "parts", "owners", "words", "load"]
+_COLUMNS += [kind + load for kind in ("", "max_", "summed_") for load in _LOADS]
 
 
 def imbalance(loads: Array) -> float:
@@ -33,19 +36,31 @@ def equation_4(A: Csc, part: Array, parts: int) -> int:
     return total
 
 
-def sweep_traffic(A: Csc, part: Array, parts: int, rule: str) -> Transfer:
-    """A fold and an expand of the rows, and of the columns, each in messages of its own."""
+def sweep_phases(A: Csc, part: Array, parts: int, rule: str) -> list[Transfer]:
+    """The folds of the rows and of the columns, and their expands."""
     lines = A.idx, A.columns()
-    rows, cols = (
+    expands = [
         line_traffic(own, part, owners.predict(length, own, part, offers), parts)
         for own, length, offers in zip(lines, A.shape, owners.bids(rule, *lines, part), strict=True)
-    )
-    return rows + cols + (rows + cols).reversed()
+    ]
+    return [*(expand.reversed() for expand in expands), *expands]
+
+
+def unevenness(phases: list[Transfer]) -> Row:
+    """The imbalance of what a part sends: its mean and maximum over phases, and that of the sum."""
+    row = {}
+    for name in _LOADS:
+        loads = [getattr(phase, f"{name}_by_part") for phase in phases]
+        each = [imbalance(load) for load in loads]
+        summed = imbalance(np.sum(loads, axis=0))
+        row |= {name: np.mean(each), f"max_{name}": max(each), f"summed_{name}": summed}
+    return {name: round(float(value), 4) for name, value in row.items()}
 
 
 def imbalances(study: Study) -> pd.DataFrame:
     """The imbalance of entries, of messages sent and of words sent, for each partition and rule."""
-    rows = for_each_matrix(study, problem, partitioned_set(study), _partitions, study.seed)
+    options = PARTS[study.profile], study.seed
+    rows = for_each_matrix(study, problem, partitioned_set(study), _partitions, *options)
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -56,25 +71,25 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
         for label, (low, high) in _RANGES.items():
             own = table[(table["owners"] == rule) & table["parts"].between(low, high)]
             row = {"owners": rule, "parts": label, "source": ", ".join(sorted(set(own["source"])))}
-            for load in ("messages", "volume"):
-                row |= {f"mean_{load}": own[load].mean(), f"max_{load}": own[load].max()}
+            for load in _LOADS:
+                row |= {f"mean_{load}": own[load].mean(), f"max_{load}": own[f"max_{load}"].max()}
+                row[f"summed_{load}"] = own[f"summed_{load}"].mean()
             rows.append(row)
-    keys, theirs = ["owners", "parts"], published(__package__, "imbalance")
-    paired = [own for name in theirs.columns.drop(keys) for own in (name, f"published_{name}")]
-    return beside(pd.DataFrame(rows).round(3), theirs, *keys)[[*keys, "source", *paired]]
+    labels = {"mean": "mean", "max": "largest", "summed": "phases summed"}
+    return arrange(
+        beside(pd.DataFrame(rows).round(3), published(__package__, "imbalance"), "owners", "parts"),
+        *(Group(x.title(), {f"{k}_{x}": v for k, v in labels.items()}, 1, 2) for x in _LOADS),
+    )
 
 
-def _partitions(matrix: MatrixLike, seed: int) -> list[Row]:
+def _partitions(matrix: MatrixLike, counts: tuple[int, ...], seed: int) -> list[Row]:
     A, rows = as_matrix(matrix), []
-    for parts in PARTS:
+    for parts in counts:
         part = assign(A, parts, "fine-grain", seed)
+        load = round(imbalance(np.bincount(part, minlength=parts)), 4)
         for rule in owners.RULES:
-            sent = sweep_traffic(A, part, parts, rule)
-            loads = {
-                "load": np.bincount(part, minlength=parts),
-                "messages": sent.messages_by_part,
-                "volume": sent.volume_by_part,
-            }
-            uneven = {name: round(imbalance(load), 4) for name, load in loads.items()}
-            rows.append({"parts": parts, "owners": rule, "words": sent.total_volume, **uneven})
+            phases = sweep_phases(A, part, parts, rule)
+            words = sum(phase.total_volume for phase in phases)
+            row = {"parts": parts, "owners": rule, "words": words, "load": load}
+            rows.append(row | unevenness(phases))
     return rows

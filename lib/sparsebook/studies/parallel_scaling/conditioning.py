@@ -1,16 +1,18 @@
 """What 25 sweeps do to the condition number: the data of Figure 1."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, norm, onenormest, splu
 
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.report.tables import Row
-from sparsebook.scaling.methods import scale
+from sparsebook.scaling.methods import MOST_SWEEPS, scale
 from sparsebook.scaling.result import Scaling
 from sparsebook.studies import Study
 from sparsebook.studies.matrices import for_each_matrix
@@ -20,7 +22,9 @@ from sparsebook.studies.parallel_scaling.problems import condition_set, problem
 SWEEPS = 25
 FIGURE_1 = ["unscaled", "bunch", "ruiz-inf", "ruiz-1", "ruiz-2"]
 _FACTS = ["n", "symmetric", "total_support", "sweeps_inf", "rate_inf", "sweeps_1", "converged_1"]
-COLUMNS = ["matrix", "source", *_FACTS, *FIGURE_1, "sinkhorn"]
+OTHER_BUNCHES = {"bunch_rows_first": "rows first", "bunch_columns_first": "columns first"}
+_AT_LENGTH = {"ruiz-1_at_length": "ruiz", "sinkhorn_at_length": "sinkhorn"}
+COLUMNS = ["matrix", "source", *_FACTS, *FIGURE_1, "sinkhorn", *OTHER_BUNCHES, *_AT_LENGTH]
 
 
 def estimates(study: Study) -> pd.DataFrame:
@@ -79,12 +83,29 @@ def _seeded_onenormest(operator: LinearOperator, seed: int) -> float:
         np.random.set_state(state)  # noqa: NPY002
 
 
+def bunch_readings(A: Csc) -> dict[str, Scaling]:
+    """Bunch's scaling as he gives it, which reads one triangle; and through [0 A; Aᵀ 0] both ways.
+
+    They are the same for a symmetric matrix.
+    """
+    B = A.to_scipy()
+    transposed = scale(B.T, "bunch")
+    return {
+        "bunch": scale(sp.tril(B) + sp.tril(B, -1).T, "bunch"),
+        "bunch_rows_first": replace(transposed, row=transposed.col, col=transposed.row),
+        "bunch_columns_first": scale(A, "bunch"),
+    }
+
+
 def examine(matrix: MatrixLike, seed: int) -> list[Row]:
     """One row of ``estimates``."""
     A = as_matrix(matrix)
     ones = np.ones(A.shape[0])
-    scalings = {"unscaled": Scaling(ones, ones, "none", 0, True), "bunch": scale(A, "bunch")}
+    scalings = {"unscaled": Scaling(ones, ones, "none", 0, True), **bunch_readings(A)}
+    for label, method in _AT_LENGTH.items():
+        scalings[label] = scale(A, method, schedule=[(1, MOST_SWEEPS)])
     for label, (method, p) in METHODS.items():
         scalings[label] = scale(A, method, schedule=[(p, SWEEPS)])
     conditions = {k: float(f"{v:.4g}") for k, v in condition_estimates(A, scalings, seed).items()}
-    return [{"n": A.shape[0], "symmetric": A.is_symmetric()} | count_sweeps(A) | conditions]
+    sweeps = count_sweeps(A, scalings["ruiz-1_at_length"])
+    return [{"n": A.shape[0], "symmetric": A.is_symmetric()} | sweeps | conditions]

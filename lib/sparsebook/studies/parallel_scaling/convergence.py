@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc
 from sparsebook.matching.methods import match
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.scaling.methods import MOST_SWEEPS, scale
+from sparsebook.scaling.result import Scaling
 from sparsebook.studies import Study, beside, published
 from sparsebook.studies.matrices import for_each_matrix
 from sparsebook.studies.parallel_scaling.problems import main_set, problem
@@ -39,9 +41,13 @@ def has_total_support(A: Csc) -> bool:
     return bool(np.all(component[graph.row] == component[graph.col]))
 
 
-def count_sweeps(A: Csc) -> Row:
-    """Sweeps to the default tolerance in two norms, and the last error ratio in the ∞-norm."""
-    infinity, one = (scale(A, schedule=[(p, MOST_SWEEPS)]) for p in (math.inf, 1))
+def count_sweeps(A: Csc, one: Scaling | None = None) -> Row:
+    """Sweeps to the default tolerance in two norms, and the last error ratio in the ∞-norm.
+
+    ``one`` is the 1-norm's scaling, if the caller has it already.
+    """
+    infinity = scale(A, schedule=[(math.inf, MOST_SWEEPS)])
+    one = one or scale(A, schedule=[(1, MOST_SWEEPS)])
     errors = infinity.history
     return {
         "sweeps_inf": infinity.iterations,
@@ -58,7 +64,11 @@ def table1(study: Study) -> pd.DataFrame:
     table = beside(ours, published(__package__, "table1"), "matrix")
     counts = [column for name in _COUNTS for column in (name, f"published_{name}")]
     table = table.reindex(columns=["matrix", "source", *counts, "rate_inf", "total_support"])
-    return table.astype(dict.fromkeys(counts, "Int64"))
+    return arrange(
+        table.astype(dict.fromkeys(counts, "Int64")),
+        Group("Sweeps", {"sweeps_inf": "∞-norm", "sweeps_1": "1-norm"}),
+        Group("", {"rate_inf": "rate, ∞-norm"}),
+    )
 
 
 def histories(study: Study, most: int = 60) -> pd.DataFrame:

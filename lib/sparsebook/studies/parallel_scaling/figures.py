@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sparsebook.report import plots
+from sparsebook.report.agreement import against_published as against_published
 from sparsebook.report.tables import Tables
 from sparsebook.studies.parallel_scaling.conditioning import FIGURE_1, nonsingular
 
@@ -58,7 +59,9 @@ def ownership(tables: Tables) -> Figure:
     margin = np.full(len(table), -1.7)
     for ax, (rule, title) in zip(axes, _RULES.items(), strict=True):
         for rank, own in table.groupby("rank"):
-            ax.scatter(own["column"], own["row"], 90, shades[rank], "s", label=f"rank {rank}")
+            ax.scatter(
+                own["column"], own["row"], 90, shades[rank], marker="s", label=f"rank {rank}"
+            )
         ax.scatter(margin, table["row"], 60, shades[table[f"{rule}_row_owner"]])
         ax.scatter(table["column"], margin, 60, shades[table[f"{rule}_column_owner"]])
         ticks = range(0, table["row"].max() + 1, 5)
@@ -94,8 +97,8 @@ def speedups(tables: Tables) -> Figure:
 
 
 def imbalance(tables: Tables) -> Figure:
-    """Imbalance of what a part sends in a sweep, (largest − mean) / mean: a dot for each matrix,
-    and a line through their means.
+    """Imbalance of what a part sends in a phase of a sweep, (largest − mean) / mean: a dot for each
+    matrix, and a line through their means.
     """
     figure, axes = plots.new_figure(1, 2, sharey=True)
     for ax, load in zip(axes, ("messages", "volume"), strict=True):

@@ -1,13 +1,15 @@
-"""The matrices of each profile. A name with a slash is the collection's; others are generated."""
+"""The matrices of each profile."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from sparsebook.core.errors import InputError
 from sparsebook.data import gallery
 from sparsebook.studies import Study, published
-from sparsebook.studies.matrices import Problem, listed, obtain
+from sparsebook.studies.matrices import Problem, as_names, listed, obtain
 
 # Each family takes about the order that it should have, and a seed.
 _FAMILIES: dict[str, Callable[[int, int], Any]] = {
@@ -19,7 +21,7 @@ _FAMILIES: dict[str, Callable[[int, int], Any]] = {
     "indefinite": lambda n, seed: gallery.random_indefinite(n, seed=seed),
     "random": lambda n, seed: gallery.random_matrix(n, per_column=4, decades=4, seed=seed),
 }
-_QUICK = ["blockqp-4500-4", "convection-8000-8", "laplacian-40000-8"]
+_QUICK = ["blockqp-4500-4", "convection-4096-8", "laplacian-22500-8"]
 _FURTHER = [
     "Schenk_IBMNA/c-52",
     "ATandT/onetone2",
@@ -27,16 +29,17 @@ _FURTHER = [
     "AMD/G2_circuit",
     "Cunningham/qa8fk",
 ]
+FAMILY_LIMIT = 5
 
 
 def problem(name: str, seed: int) -> Problem:
-    """``"Group/name"``, or ``"family-order-decades"`` for a family spoilt by that many decades."""
-    if "/" in name:
+    """A file, a "Group/name", or "family-order-decades": a family spoilt by that many decades."""
+    if "/" in name or "." in name or Path(name).is_file():
         return replace(obtain(name), name=name)
     family, *numbers = name.split("-")
     if family not in _FAMILIES or len(numbers) != 2 or not all(map(str.isdecimal, numbers)):
         raise InputError(
-            f"{name!r} is neither Group/name nor family-order-decades, with a family among "
+            f"{name!r} is not a file, Group/name or family-order-decades, with a family among "
             f"{', '.join(_FAMILIES)}"
         )
     order, decades = map(int, numbers)
@@ -46,9 +49,8 @@ def problem(name: str, seed: int) -> Problem:
 
 def main_set(study: Study) -> list[str]:
     """The matrices of Tables 1 and 2: the paper's and further real ones, or generated ones."""
-    chosen = study.parameters["matrices"]
-    if chosen:
-        return chosen.replace(",", " ").split() if isinstance(chosen, str) else list(chosen)
+    if chosen := as_names(study.parameters["matrices"]):
+        return chosen
     if study.profile == "quick":
         return _QUICK
     return [*published(__package__, "table1")["matrix"], *_FURTHER]
@@ -61,8 +63,11 @@ def partitioned_set(study: Study) -> list[str]:
 
 
 def condition_set(study: Study) -> list[str]:
-    """The matrices of Figure 1."""
+    """The matrices of Figure 1. Names that agree up to their first digit are one family."""
     if study.profile == "quick":
         orders, spreads = (120, 400), (0, 2, 6)
         return [f"{family}-{n}-{d}" for family in _FAMILIES for n in orders for d in spreads]
-    return listed(__package__, "condition_set")
+    families: dict[str, list[str]] = {}
+    for name in listed(__package__, "condition_set"):
+        families.setdefault(re.sub(r"\d[^/]*$", "", name), []).append(name)
+    return [name for members in families.values() for name in members[:FAMILY_LIMIT]]

@@ -12,6 +12,7 @@ from sparsebook.distributed.cost import Network, model_error
 from sparsebook.distributed.ranks import Ranks
 from sparsebook.distributed.scaling import DistributedScaling
 from sparsebook.distributed.scaling.client import assign
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.scaling.methods import scale
 from sparsebook.studies import Study, beside, published
@@ -19,6 +20,7 @@ from sparsebook.studies.parallel_scaling.balance import equation_4
 from sparsebook.studies.parallel_scaling.problems import partitioned_set, problem
 
 TIMINGS = ["seconds", "modelled_seconds", "model_error", "speedup"]
+_ERROR = Group("", {"model_error": "error of the model, %"}, 100, 0)
 _PUBLISHED_SWEEPS = 1000
 _EFFORT = {"quick": (20, 2), "paper": (100, 3)}  # sweeps in a run, and runs
 _COLUMNS = ["matrix", "source", "entries", "ranks", "volume", "equation_4", "difference", "basis"]
@@ -53,13 +55,19 @@ def table2(study: Study) -> pd.DataFrame:
     )
     table = beside(table, theirs.reset_index(), "matrix", "ranks")
     table["note"] = np.where(table["entries"] > limit, "above max_entries", "")
-    return table.drop(columns="entries")
+    clusters = {"published_ethernet": "Ethernet", "published_infiniband": "InfiniBand"}
+    return arrange(table.drop(columns="entries"), Group("Published speedup", clusters))
 
 
 def model_here(table: pd.DataFrame) -> pd.DataFrame:
     """The model beside the clock, wherever several ranks had a core each."""
     measured = table[(table["basis"] == "measured") & (table["ranks"] > 1)]
-    return measured[["matrix", "source", "ranks", "basis", *TIMINGS[:3]]]
+    return arrange(
+        measured[["matrix", "source", "ranks", "basis", *TIMINGS[:3]]],
+        Group("One sweep, µs", {"seconds": "measured", "modelled_seconds": "modelled"}, 1e6),
+        _ERROR,
+        hide=["basis"],
+    )
 
 
 def model_there(table: pd.DataFrame) -> pd.DataFrame:
@@ -70,7 +78,8 @@ def model_there(table: pd.DataFrame) -> pd.DataFrame:
     both = ours.assign(basis="modelled").merge(
         theirs.rename(columns={"speedup": "published_speedup"})
     )
-    return both.assign(model_error=model_error(1 / both["speedup"], 1 / both["published_speedup"]))
+    error = model_error(1 / both["speedup"], 1 / both["published_speedup"])
+    return arrange(both.assign(model_error=error), _ERROR)
 
 
 def speedup_on(result: DistributedScaling, network: Network, sweep_seconds: float) -> float:

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from sparsebook.data.sources import is_collection_name
 from sparsebook.studies.matrices import Problem
 from sparsebook.studies.your_matrix.problem import kind_of
 
@@ -36,8 +37,16 @@ def recommendation(problem: Problem, factorizations: pd.DataFrame) -> pd.DataFra
 def script(problem: Problem, advice: pd.DataFrame) -> str:
     """The recommendation, ready to paste."""
     code, reason = advice.loc[0, ["code", "reason"]]
-    reader = {"collection": "load", "file": "read_matrix"}.get(problem.source)
-    reading = [f"A = sb.{reader}({problem.name!r})"] if reader else []
+    reading = []
+    if problem.source != "generated" and is_collection_name(problem.name):
+        reading = [f"A = sb.load({problem.name!r})"]
+        if problem.reading:
+            reading.append(
+                "# The notebook mirrored this matrix's triangle: do so before you solve."
+            )
+    elif problem.source != "generated":
+        options = "".join(f", {key}={value!r}" for key, value in problem.reading.items())
+        reading = [f"A = sb.read_matrix({problem.name!r}{options})"]
     return "\n".join([f"# {reason}", "import sparsebook as sb", *reading, code])
 
 

@@ -5,14 +5,15 @@ import scipy.sparse as sp
 
 from sparsebook.core.errors import InputError
 from sparsebook.data import gallery
-from sparsebook.data.sources import is_collection_name, open_matrix
+from sparsebook.data.sources import open_matrix
 from sparsebook.data.summary import summarize
 from sparsebook.iterative import structural_symmetry
 from sparsebook.matching import match
 from sparsebook.studies import Study
-from sparsebook.studies.matrices import Problem, obtain
+from sparsebook.studies.matrices import Problem, obtain, provenance
 
 PAPER_EXAMPLE = "Goodwin/goodwin"
+_READING = ("variable", "format", "mirror")
 
 
 def choose(study: Study) -> Problem:
@@ -24,10 +25,11 @@ def choose(study: Study) -> Problem:
         A = gallery.badly_scaled(gallery.convection_diffusion((40, 40)), seed=study.seed)
         return Problem("convection-diffusion", gallery.scrambled(A, seed=study.seed), "generated")
     name = str(given)
-    A = open_matrix(name)
+    reading = {key: value for key in _READING if (value := study.parameters.get(key))}
+    A = open_matrix(name, **reading)
     if A.count_nonzero() == 0:
         raise InputError(f"{name} has no nonzero entry, so there is nothing to compare")
-    return Problem(name, A, "collection" if is_collection_name(name) else "file")
+    return Problem(name, A, provenance(name), reading)
 
 
 def kind_of(A: sp.csc_array) -> str:

@@ -10,6 +10,7 @@ from sparsebook.matching.methods import METHODS
 from sparsebook.ordering.methods import METHODS as ORDERINGS
 from sparsebook.ordering.methods import order
 from sparsebook.report import pictures
+from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
 from sparsebook.studies import Study
 from sparsebook.studies.matrices import Problem
@@ -118,4 +119,7 @@ def _flop_limit(study: Study) -> float:
 
 def _table(rows: list[Row], columns: str, problem: Problem) -> pd.DataFrame:
     frame = pd.DataFrame(rows, columns=columns.split())
-    return frame.assign(basis="measured", source=problem.source)
+    frame = frame.assign(basis="measured", source=problem.source)
+    return arrange(
+        frame, Group("", {"seconds": "time, ms"}, 1e3), Group("", {"flops": "MFlop"}, 1e-6)
+    )
