@@ -208,3 +208,9 @@ def own(matvec=lambda x: x, **options):
 def test_bad_input(options, message):
     with pytest.raises(sb.InputError, match=message):
         sb.restore(**{"blurred": SHARP, "H": sb.blur_operator(SHARP.shape, PSF)} | options)
+
+
+def test_rows_whose_weights_cancel_are_not_taken_for_empty():
+    H = sb.blur_operator((2, 6), [[1, -1]])
+    edges = blur(H, np.tile([0.2, 0.2, 0.2, 0.7, 0.7, 0.7], (2, 1)))
+    assert sb.restore(edges, H, noise=0.001).converged

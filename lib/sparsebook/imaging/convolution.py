@@ -1,6 +1,7 @@
 """Point-spread functions without a matrix: one by FFT, and a grid of them tap by tap."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -26,7 +27,8 @@ def from_taps(
     taps, (x, y) = np.zeros(shape), corner.astype(np.int64)
     for dx, dy in itertools.product((0, 1), repeat=2):
         part = (share[0] if dx else 1 - share[0]) * (share[1] if dy else 1 - share[1])
-        np.add.at(taps, (..., top + y + dy, left + x + dx), weights * part)
+        places: Any = ..., top + y + dy, left + x + dx
+        np.add.at(taps, places, weights * part)
     taps = taps[..., :-1, :-1].copy()
     if weights.shape[:2] == (1, 1):
         return Convolution(frame, margins, threads, taps[0, 0])

@@ -60,7 +60,7 @@ class Noise:
         objective = self.objective
         objective.predict(z, np.empty_like(z))
         sums, count = np.zeros((2, len(z))), 0
-        for rows in _bands(*objective.blur.frame, 4):
+        for rows in _bands(objective.blur.frame, 4):
             counts = (objective.kinds[:, rows] == EQUAL).all(axis=0)
             r = tones(objective.frame[:, rows], objective.is_curved) - objective.g[:, rows]
             r = np.einsum("cd,dij->cij", objective.colours, r * counts)
@@ -80,7 +80,7 @@ def estimate_noise(planes: Array) -> float:
         return 0.0
     least, most, found = float(planes.min()), float(planes.max()), []
     size = max(-least, most) or 1.0
-    for rows in _bands(*planes.shape[1:], _TILE + 2):
+    for rows in _bands(planes.shape[1:], _TILE + 2):
         band = planes[:, rows].astype(float)
         detail = np.diff(np.diff(band / size, 2, axis=1), 2, axis=2) / 6
         is_clipped = ((band == least) | (band == most))[:, 1:-1, 1:-1]
@@ -90,8 +90,9 @@ def estimate_noise(planes: Array) -> float:
     return size * math.sqrt(np.quantile(energies, 0.25)) / 0.86 if energies.size else 0.0
 
 
-def _bands(height: int, width: int, rows: int) -> list[slice]:
+def _bands(shape: tuple[int, ...], rows: int) -> list[slice]:
     """Bands of so many rows, spread over an image, that hold up to about a million pixels."""
+    height, width = shape
     step = max(rows, rows * height * width // _SAMPLE)
     return [slice(first, first + rows) for first in range(0, max(height - rows, 0) + 1, step)]
 

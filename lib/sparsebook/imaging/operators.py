@@ -127,7 +127,7 @@ class BlurOperator(LinearOperator):
     def _rmatvec(self, x: Array) -> Array:
         return self._product(x.reshape(-1, 1), True)
 
-    def _product(self, X: Array, transposed: bool) -> Array:
+    def _product(self, X: Any, transposed: bool) -> Array:
         if np.iscomplexobj(X):
             return self._product(X.real, transposed) + 1j * self._product(X.imag, transposed)
         columns = X.toarray() if sp.issparse(X) else X

@@ -40,11 +40,9 @@ class Products:
             self.wide = H.core if H.boundary == "unknown" else H.closed
         else:
             self.square = self.wide = _Foreign(H, shape)
-        sizes = self._row_sizes()
+        sizes = self._row_sizes(~H.sees_outside if isinstance(H, BlurOperator) else True)
         self.gain = float(sizes.max())
         self.has_row = sizes > (1e-12 * self.gain if self.rows is None else 0)
-        if isinstance(H, BlurOperator):
-            self.has_row &= ~H.sees_outside
         if not self.has_row.any():
             raise InputError("H has no entries, so the blurred image says nothing")
         if self.rows is None and not isinstance(H, BlurOperator):
@@ -62,15 +60,15 @@ class Products:
         self.square.transpose(plane[None], out)
         return out[0]
 
-    def _row_sizes(self) -> Array:
+    def _row_sizes(self, is_inside: Array | bool) -> Array:
         if self.rows is not None:
             sizes, is_filled = np.zeros(self.rows.shape[1]), np.diff(self.rows.ptr) > 0
             sizes[is_filled] = np.add.reduceat(np.abs(self.rows.val), self.rows.ptr[:-1][is_filled])
             return sizes.reshape(self.square.frame)
-        sizes = np.abs(self.times(np.ones(self.square.frame)))
+        sizes = np.abs(self.times(np.ones(self.square.frame))) * is_inside
         if isinstance(self.square, _Foreign) or sizes.max() < 1e-9:  # a row's sum may cancel
             probe = np.random.default_rng(0).uniform(-1, 1, self.square.frame)
-            sizes = np.maximum(sizes, np.abs(self.times(probe)))
+            sizes = np.maximum(sizes, np.abs(self.times(probe)) * is_inside)
         return sizes
 
     def _check_transpose(self) -> None:

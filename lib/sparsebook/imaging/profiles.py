@@ -58,7 +58,8 @@ def read_colours(path: Path, kind: str, channels: int) -> Colours:
 
 
 def _colour_chunks(stream: BinaryIO) -> dict[bytes, bytes]:
-    chunks, place = {}, _PNG_SIGNATURE
+    chunks: dict[bytes, bytes] = {}
+    place = _PNG_SIGNATURE
     while True:
         stream.seek(place)
         length, name = struct.unpack(">I4s", stream.read(8))

@@ -93,7 +93,7 @@ class Recording:
             if peak > 1.5 * white or any(lost.max() > allowed for lost in excess):
                 self.range = self.range[0], math.inf
         elif self.is_clipped and peak > _BLOWN * white:
-            blown = (x > _BLOWN * white).any(axis=0)
+            blown = x.max(axis=0) > _BLOWN * white
             self.is_used = self.is_used & (np.abs(self.H.times(blown)) < 1e-9 * self.H.gain)
 
     def levels(self, x: Array) -> Array:

@@ -14,6 +14,7 @@ from sparsebook.imaging.strips import Blur
 
 _ROUND = 10  # steps
 _SETTLED = 3e-3  # the share by which f falls in a round; less in a small image, which is cheap
+_FOR_LAMPS = 60  # steps until their echoes fade, which in a large image hardly shows in f
 _UNSEEN = 0.02  # the total weight with which a pixel was recorded
 _FEW = 1 << 20  # values
 
@@ -43,7 +44,8 @@ def regularised(
         tick()
         if k % _ROUND == 0:
             if is_steady:
-                is_settled |= before - descent.value < settled * before
+                is_early = seen.is_clipped and k < _FOR_LAMPS
+                is_settled |= before - descent.value < settled * before and not is_early
             elif k > _ROUND:
                 is_steady = noise.review(z) and k > 2 * _ROUND
                 descent.refresh(1 / objective.curvatures())
@@ -56,7 +58,7 @@ def regularised(
 
 def _objective(seen: Recording) -> Objective:
     is_curved, blur, is_known = seen.curve is not None, seen.H.wide, seen.H.has_row
-    g = np.empty(seen.planes.shape, working_type(seen.source))
+    g: Array = np.empty(seen.planes.shape, working_type(seen.source))
     for plane, levels in zip(g, seen.planes, strict=True):
         plane[:] = tones(seen.light(levels), is_curved)
     if blur is not seen.H.square:

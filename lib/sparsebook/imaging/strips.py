@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -46,7 +46,7 @@ def strips(height: int, width: int) -> list[tuple[int, int]]:
 
 def sum_strips(work: Callable[..., object], planes: Array, threads: int, *args: object) -> Array:
     """The sum of ``work(first, end, planes, *args)`` over the strips of ``planes``, in order."""
-    parts: dict[tuple[int, int], object] = dict.fromkeys(strips(*planes.shape[1:]))
+    parts: dict[tuple[int, int], Any] = dict.fromkeys(strips(*planes.shape[1:]))
     each(lambda rows: parts.update({rows: work(*rows, planes, *args)}), list(parts), threads)
     return np.sum([part for part in parts.values() if part is not None], axis=0)
 

@@ -40,7 +40,8 @@ def _runs(first: int, end: int, maps: Array, scene: Array, frame: Array, transpo
     real = frame.dtype.type
     channels, _, width = frame.shape
     weight, one = real(1 / len(maps)), real(1)
-    steps = np.empty(width, frame.dtype)
+    steps, fractions = np.empty(width, frame.dtype), np.zeros(width + 1, frame.dtype)
+    shares = np.empty((2, width + 1), frame.dtype)
     for k in range(width):
         steps[k] = k
     for i in range(first, end):
@@ -62,13 +63,18 @@ def _runs(first: int, end: int, maps: Array, scene: Array, frame: Array, transpo
                             lower += s * (scene[c, y + 1, x + k + 1] - lower)
                             frame[c, i, j + k] += weight * (upper + t * (lower - upper))
                         continue
+                    for k in range(count):
+                        light = weight * frame[c, i, j + k]
+                        s, lower = s0 + ds * steps[k], light * (t0 + dt * steps[k])
+                        shares[0, k], shares[1, k] = light - lower, lower
+                        fractions[k] = s
                     for side in range(2):
-                        share0, slope = (s0, ds) if side else (one - s0, -ds)
+                        scene[c, y + side, x] += shares[side, 0] * (one - fractions[0])
+                        shares[side, count] = 0
                         for k in range(count):
-                            light = weight * frame[c, i, j + k] * (share0 + slope * steps[k])
-                            lower = light * (t0 + dt * steps[k])
-                            scene[c, y, x + side + k] += light - lower
-                            scene[c, y + 1, x + side + k] += lower
+                            passed = shares[side, k] * fractions[k]
+                            kept = shares[side, k + 1] * (one - fractions[k + 1])
+                            scene[c, y + side, x + k + 1] += passed + kept
                 j += count
 
 
@@ -101,7 +107,7 @@ class Sampled(Blur):
         for start, x, y in pixel_batches(first, end, self.frame[1], self.samples):
             u, v, weight = self.sampler(x, y)
             weight = np.broadcast_to(weight != 0 if self.is_support else weight, u.shape)
-            samples = (np.require(part, float, "CW") for part in (u, v, weight))
+            samples = (np.require(part, float, ["C", "W"]) for part in (u, v, weight))
             _samples(start, *samples, self.bilinear, top, left, scene, pixels, transposed)
 
     def support(self) -> Blur:
