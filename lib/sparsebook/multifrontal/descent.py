@@ -7,7 +7,7 @@ but its pivots are in the parent's front too, so it is gathered from there and t
 from typing import NamedTuple
 
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import kernel
+from sparsebook.core.jit import inner, kernel
 from sparsebook.core.native import at, short_loops
 from sparsebook.multifrontal.dense.addresses import numbers
 from sparsebook.multifrontal.dense.takahashi import Middle, invert_block
@@ -27,40 +27,52 @@ class Fronts(NamedTuple):
 
 
 class Side(NamedTuple):
-    """Where the rows of one triangle lie in the fronts."""
+    """The rows of the inverse, or its columns."""
 
-    relative: Array  # beside each row of a front, its place in the parent's
-    wanted: Array  # for each wanted entry, its place in the front that has it
+    wanted: Array  # of each wanted entry, in the problem's numbering
+    position: Array  # from that numbering to the factor's
+    indices: Array  # of each front: the rows of a triangle
+    relative: Array  # beside each of those, its place in the parent's front
+    place: Array  # scratch: the place of each index in the current front
 
 
 class Wanted(NamedTuple):
-    """Front f gives the ``values`` of ``entries[ptr[f]:ptr[f + 1]]``."""
+    """Front f has the ``values`` of ``entries[ptr[f]:ptr[f + 1]]``, at the ``places`` beside."""
 
     ptr: Array
     entries: Array
+    places: Array
     values: Array
 
 
 @kernel(allocates=False)
-def locate(
-    fronts: Fronts, rows: Array, ptr: Array, indices: Array, place: Array, side: Side
-) -> bool:
-    """Fill ``side``. ``indices`` are the wanted rows, by front. False if a front lacks one."""
-    short_loops()
+def locate(fronts: Fronts, rows: Side, columns: Side, wanted: Wanted) -> bool:
+    """Fill ``relative`` and ``places``. False if a front lacks a wanted entry."""
     for f in range(len(fronts.order)):
-        own, m = at(rows, fronts.row_ptr[f]), fronts.order[f]
-        for i in range(m):
-            place[own[i]] = i
-        for q in range(fronts.child_ptr[f], fronts.child_ptr[f + 1]):
-            child = fronts.children[q]
-            start, k = fronts.row_ptr[child], fronts.first[child + 1] - fronts.first[child]
-            for p in range(start + k, start + fronts.order[child]):
-                side.relative[p] = place[rows[p]]
-        for e in range(ptr[f], ptr[f + 1]):
-            i = side.wanted[e] = place[indices[e]]
-            if i >= m or own[i] != indices[e]:
+        _enter(fronts, f, rows)
+        _enter(fronts, f, columns)
+        start, m = fronts.row_ptr[f], fronts.order[f]
+        for e in range(wanted.ptr[f], wanted.ptr[f + 1]):
+            entry = wanted.entries[e]
+            row, column = rows.position[rows.wanted[entry]], columns.position[columns.wanted[entry]]
+            i, j = min(rows.place[row], m - 1), min(columns.place[column], m - 1)
+            if rows.indices[start + i] != row or columns.indices[start + j] != column:
                 return False
+            wanted.places[e] = i + j * m
     return True
+
+
+@inner(allocates=False, inline=True)
+def _enter(fronts: Fronts, f: int, side: Side) -> None:
+    """Note the places of a front's indices, and give them to its children."""
+    short_loops()
+    for i in range(fronts.order[f]):
+        side.place[side.indices[fronts.row_ptr[f] + i]] = i
+    for q in range(fronts.child_ptr[f], fronts.child_ptr[f + 1]):
+        child = fronts.children[q]
+        start, k = fronts.row_ptr[child], fronts.first[child + 1] - fronts.first[child]
+        for p in range(start + k, start + fronts.order[child]):
+            side.relative[p] = side.place[side.indices[p]]
 
 
 @kernel(allocates=False)
@@ -113,7 +125,7 @@ def descend(
     """
     short_loops()
     (_, lower, lower_bases, _), (_, upper, upper_bases, _) = triangles
-    columns, rows = sides
+    rows, columns = sides
     f, flops = resume, 0.0
     while f > start and flops < pause:
         f -= 1
@@ -136,6 +148,6 @@ def descend(
             corner, first = at(z, (m - height) * (m + 1)), fronts.first[f] + m - height
             invert_block(corner, m, left, right, height, width, first, middle, at(work, 0))
         for e in range(wanted.ptr[f], wanted.ptr[f + 1]):
-            wanted.values[wanted.entries[e]] = z[rows.wanted[e] + columns.wanted[e] * m]
+            wanted.values[wanted.entries[e]] = z[wanted.places[e]]
         flops += 2.0 * k * m * m
     return f

@@ -30,25 +30,33 @@ def selected_inverse(
     lower, upper = done.lower, done.upper
     if not (isinstance(lower, Triangle) and isinstance(upper, Triangle)):
         return None
-    values = np.empty(len(rows), lower.dtype)
-    if len(values) == 0:
-        return values
-    fronts = _fronts(lower)
+    if len(rows) == 0:
+        return np.empty(0, lower.dtype)
+    fronts, relative = _fronts(lower), np.empty_like(lower.rows)
     # The inverse's rows are numbered as the factor's columns are.
-    down, across = inverse(done.columns)[rows], inverse(done.rows)[columns]
-    owners = np.repeat(np.arange(len(fronts.order)), np.diff(fronts.first))
-    ptr, entries = buckets(owners[np.minimum(down, across)], len(fronts.order))
-    sides, place = [], np.zeros(len(owners), np.int32)
-    for triangle, indices in ((lower, across), (upper, down)):
-        shared = sides and upper is lower
-        relative = sides[0].relative if shared else np.empty_like(triangle.rows)
-        sides.append(Side(relative, np.empty(len(values), np.int32)))
-        if not locate(fronts, triangle.rows, ptr, indices[entries], place, sides[-1]):
-            return None
+    sides = (
+        _side(rows, done.columns, upper, relative if upper is lower else np.empty_like(relative)),
+        _side(columns, done.rows, lower, relative),
+    )
+    by_front = buckets(_owners(fronts, sides), len(fronts.order))
+    wanted = Wanted(*by_front, np.empty(len(rows), np.int64), np.empty(len(rows), lower.dtype))
+    if not locate(fronts, *sides, wanted):
+        return None
     middle = _middle(done, lower.dtype, bool(hermitian) and upper is lower)
-    wanted = Wanted(ptr, entries, values)
-    _Descent(fronts, (lower, upper), (sides[0], sides[1]), middle, wanted).run(done.threads)
-    return values
+    _Descent(fronts, (lower, upper), sides, middle, wanted).run(done.threads)
+    return wanted.values
+
+
+def _side(wanted: Array, order: Array, triangle: Triangle, relative: Array) -> Side:
+    wanted, place = np.ascontiguousarray(wanted, np.int32), np.zeros(len(order), np.int32)
+    return Side(wanted, inverse(order), triangle.rows, relative, place)
+
+
+def _owners(fronts: Fronts, sides: tuple[Side, Side]) -> Array:
+    """An entry is in the front that eliminates the first of its row and its column."""
+    of_pivot = np.repeat(np.arange(len(fronts.order), dtype=np.int32), np.diff(fronts.first))
+    of_row, of_column = (of_pivot[side.position][side.wanted] for side in sides)
+    return np.minimum(of_row, of_column, dtype=np.int64)
 
 
 def _fronts(triangle: Triangle) -> Fronts:
