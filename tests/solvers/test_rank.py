@@ -73,6 +73,7 @@ def test_a_node_tied_by_gmin_has_its_voltage(n, gmin):
 @pytest.mark.parametrize("width", [256, 4])
 def test_zero_pivots_are_told_from_true_ones_of_their_size(width, monkeypatch):
     monkeypatch.setattr(rank, "_width", lambda A: width)
+    monkeypatch.setattr(rank, "_MANY", width)
     gaps = np.r_[np.zeros(11), np.tile([2.0**-46, -(2.0**-46)], 3)]
     blocks = [np.array([[1.0, 1.0], [1.0, 1.0 + gap]]) for gap in gaps]
     f = sb.ldlt(A := sp.block_diag(blocks))
@@ -141,3 +142,18 @@ def test_surplus_variables_are_not_delayed():
     b = K @ np.arange(n + m)
     with pytest.warns(sb.AccuracyWarning, match="one of many"):
         np.testing.assert_allclose(K @ f.solve(b), b, atol=1e-10)
+
+
+@pytest.mark.parametrize("n", [100, 1500] if COMPILED else [60])
+def test_one_hidden_null_vector_is_not_counted_many_times(n):
+    """Every pivot is 1, but their v double from one to the next, and at last overflow."""
+    L = sp.eye_array(n) - 2 * sp.eye_array(n, k=-1)
+    for scaling in "auto", None:
+        assert sb.ldlt(L @ L.T, ordering="natural", scaling=scaling).rank >= n - 1
+
+
+@pytest.mark.real
+def test_laser_keeps_its_inertia():
+    positive, negative, _ = sb.ldlt(sb.load("GHS_indef/laser")).inertia
+    assert positive >= 1999
+    assert negative >= 999

@@ -148,7 +148,7 @@ class Cholesky(Method):
         order = parts.lower.order
         if not self.wary or least > SMALL:
             return parts
-        if len(doubtful := doubts(parts, system.survey.diagonal.real[order])[0]):
+        if len(doubtful := doubts(parts, system, system.survey.diagonal.real[order])[0]):
             raise not_definite(int(order[doubtful[0]]))
         return parts
 
@@ -211,7 +211,9 @@ class Ldlt(Method):
             return parts
         ones, gathered = np.ones(system.n), None
         if self.rank_tolerance is None:
-            doubtful, gathered = doubts(parts, ones if _reveals_rank(prepared.scaling) else None)
+            doubtful, gathered = doubts(
+                parts, system, ones if _reveals_rank(prepared.scaling) else None
+            )
         else:
             doubtful = np.flatnonzero(parts.pivots.margins(ones) == 0)
         if len(doubtful) == 0:

@@ -25,14 +25,16 @@ NEGLIGIBLE = 256 * EPSILON  # in a well scaled matrix; an engine may drop such a
 SMALL = 1e-6  # in such a matrix, a larger pivot is sound beyond doubt
 _DOUBTFUL = 1000 * EPSILON  # of the gathered magnitude
 _ZERO = 4 * EPSILON  # of |v|ᴴ |A| |v|
-_SAMPLES = 8
+_SAMPLES, _MANY = 8, 16
 _BLOCK = 1 << 23  # entries
 
 
-def doubts(parts: Decomposition, units: Array | None) -> tuple[Array, Array]:
-    """The doubtful pivots, worst first, and the magnitude that every pivot has gathered.
+def doubts(parts: Decomposition, system: System, units: Array | None) -> tuple[Array, Array]:
+    """The doubtful pivots, and the magnitude that every pivot has gathered.
 
     ``units`` are the sizes of the pivots' rows, if the matrix was scaled well enough to know them.
+    A pivot that is not small in its own row is beyond doubt. Its v can be huge all the same, but
+    then so are many, all along one null vector that no pivot shows; the solves warn of that one.
     """
     pivots, L, n = parts.pivots, parts.lower.triangle, len(parts.lower.order)
     if n == 0 or (units is not None and pivots.margins(units).min() > SMALL):
@@ -44,9 +46,39 @@ def doubts(parts: Decomposition, units: Array | None) -> tuple[Array, Array]:
         gathered = (np.abs(y) ** 2).mean(axis=1)
         if pivots.subdiagonal is None:  # Cholesky's L holds the roots of the pivots
             gathered *= pivots.diagonal
-    margins = pivots.margins(gathered)
-    doubtful = np.flatnonzero(margins <= _DOUBTFUL)
-    return doubtful[np.argsort(margins[doubtful], kind="stable")], gathered
+        gathered = np.where(np.isfinite(gathered), gathered, sizes)
+        margins = pivots.margins(gathered)
+        is_doubtful = (margins <= _DOUBTFUL) & (pivots.margins(sizes) <= 10 * SMALL)
+        if len(likely := np.flatnonzero(is_doubtful & (margins > 8 * _ZERO))):
+            A = system.symmetric_for("ldlt").matrix
+            is_doubtful[likely] = ~_are_right(parts, A, likely, gathered[likely])
+            is_doubtful[pivots.pairs] |= is_doubtful[pivots.pairs + 1]
+            is_doubtful[pivots.pairs + 1] = is_doubtful[pivots.pairs]
+    return np.flatnonzero(is_doubtful), gathered
+
+
+def _are_right(parts: Decomposition, A: Csc, places: Array, gathered: Array) -> Array:
+    """Which pivots give back their shares of random mixtures, through D⁻¹ L⁻¹ A L⁻ᴴ."""
+    if parts.pivots.subdiagonal is None:
+        gathered = gathered / parts.pivots.diagonal[places]
+    mixture = _mixture(gathered, 3)
+    seen = parts.lower.forward(products(A, _vectors(parts, places, mixture), False)[0])
+    if parts.pivots.subdiagonal is not None:
+        parts.pivots.solve(seen)
+    return (np.abs(seen[places] / mixture - 1) < 0.05).all(axis=1)
+
+
+def _mixture(gathered: Array, count: int) -> Array:
+    """Random shares, in which the pivots' v weigh alike."""
+    roots = np.sqrt(np.where(gathered > 0, gathered, 1.0))[:, None]
+    z = at_random(len(gathered), count)
+    return (np.sign(z) + np.tanh(z) / 2) / roots
+
+
+def _vectors(parts: Decomposition, places: Array, mixture: Array) -> Array:
+    y = np.zeros((len(parts.lower.order), mixture.shape[1]), parts.dtype)
+    y[places] = mixture
+    return parts.backward(y)
 
 
 class Revealed(Decomposition):
@@ -77,7 +109,7 @@ class Revealed(Decomposition):
             self._null.append((doubtful, None))
         else:
             with np.errstate(all="ignore"):
-                self._decide(A, doubtful, np.nan_to_num(gathered))
+                self._decide(A, doubtful, gathered)
         self.nullity = len(doubtful) - sum(len(M) for _, M in self._restored)
 
     def substitute(self, b: Array, transposed: bool = False) -> Array:
@@ -114,34 +146,36 @@ class Revealed(Decomposition):
         for places, mixture in self._null:
             for start in range(0, len(places), width):
                 some = places[start : start + width]
-                V = self._vectors(some, np.eye(len(some)) if mixture is None else mixture)
+                V = _vectors(self, some, np.eye(len(some)) if mixture is None else mixture)
                 blocks.append(self._improved(A, self._improved(A, V)))
         return np.hstack(blocks)
 
     def _decide(self, A: Csc, places: Array, gathered: Array) -> None:
-        """A few pivots are decided together. Many are first tried as one."""
-        if len(places) <= _width(A):
-            return self._decide_together(A, places, gathered[places])
-        if self._are_zero(A, places, gathered[places]):
-            return self._null.append((places, None))
-        middle = len(places) // 2
-        middle += places[middle - 1] in self._computed.pairs
-        self._decide(A, places[:middle], gathered)
-        self._decide(A, places[middle:], gathered)
+        """Of many pivots, those that are plainly zero are found at once. The rest go in blocks."""
+        if len(places) > _MANY:
+            is_zero = self._are_zero(A, places, gathered[places])
+            self._null.append((places[is_zero], None))
+            places = places[~is_zero]
+        while len(places):
+            width = _width(A)
+            width += width < len(places) and places[width - 1] in self._computed.pairs
+            self._decide_together(A, places[:width], gathered[places[:width]])
+            places = places[width:]
 
-    def _are_zero(self, A: Csc, places: Array, gathered: Array) -> bool:
-        """Whether A takes a random mixture of their v to rounding, as each of them sees it."""
-        roots = np.sqrt(np.where(gathered > 0, gathered, 1.0))[:, None]
-        v = self._vectors(places, np.sign(at_random(len(places), 1)) / roots)
-        image, size = products(A, self._improved(A, self._improved(A, v)), False)
-        seen = np.abs(self.lower.forward(np.hstack([image, size * at_random(len(v), _SAMPLES)])))
-        noise = 2 * _ZERO * np.sqrt((seen[places, 1:] ** 2).mean(axis=1))
-        return bool((seen[places, 0] <= noise + EPSILON**1.5 * roots[:, 0]).all())
+    def _are_zero(self, A: Csc, places: Array, gathered: Array) -> Array:
+        """Which pivots' v see nothing but rounding in A times random mixtures of them all."""
+        mixture = _mixture(gathered, 2)
+        V = self._improved(A, self._improved(A, _vectors(self, places, mixture)))
+        image, size = products(A, V, False)
+        noise = size[:, :1] * at_random(len(V), _SAMPLES)
+        seen = np.abs(self.lower.forward(np.hstack([image, noise]))[places])
+        allowed = 2 * _ZERO * np.sqrt((seen[:, 2:] ** 2).mean(axis=1))
+        return seen[:, :2].max(axis=1) <= allowed + EPSILON**1.5 / np.abs(mixture[:, 0])
 
     def _decide_together(self, A: Csc, places: Array, gathered: Array) -> None:
         """Take out of M = Vᴴ A V the directions that stand above its noise, until none does."""
         mixture = np.eye(len(places))
-        V = self._vectors(places, mixture)
+        V = _vectors(self, places, mixture)
         while V.shape[1]:
             V, M, noise = self._settled(A, V)
             noise += np.diag(EPSILON**2.5 * (gathered @ np.abs(mixture) ** 2))  # noise of noise
@@ -186,11 +220,6 @@ class Revealed(Decomposition):
 
     def _improved(self, A: Csc, V: Array) -> Array:
         return V - self.substitute(products(A, V, False)[0])
-
-    def _vectors(self, places: Array, mixture: Array) -> Array:
-        y = np.zeros((len(self.lower.order), mixture.shape[1]), self.dtype)
-        y[places] = mixture
-        return self.backward(y)
 
     def _adjoint(self, block: Array) -> Array:
         return block.T.conj() if self.hermitian else block.T
