@@ -80,8 +80,10 @@ def test_splu_solves():
             assert_alike(lambda m, t=trans, s=shape: m.splu(B).solve(np.ones(s), trans=t))
 
 
+@pytest.mark.parametrize("flops", [0, 1e7])
 @pytest.mark.parametrize("kind", MAKERS)
-def test_splu_has_factors_in_scipy_s_convention(kind):
+def test_splu_has_factors_in_scipy_s_convention(kind, flops, monkeypatch):
+    monkeypatch.setattr(ours, "_FEW_FLOPS", flops)
     B = MAKERS[kind](np.random.default_rng(0), 12) * 7
     f = ours.splu(sp.csc_array(B), "COLAMD", 0.1, options={"Equil": False})
     np.testing.assert_allclose((f.L @ f.U).toarray()[f.perm_r][:, f.perm_c], B, atol=1e-11)

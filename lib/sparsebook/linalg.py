@@ -23,7 +23,7 @@ from sparsebook.solvers.factorizations import lu
 from sparsebook.solvers.options import Options
 
 __all__ = ["MatrixRankWarning", "SuperLU", "factorized", "splu", "spsolve"]
-_FEW_FLOPS = 1e7  # for so few, L and U are formed unscaled, which spares them two roundings
+_FEW_FLOPS = 1e7
 
 
 def spsolve(A: MatrixLike, b: Any, permc_spec: str | None = None, use_umfpack: bool = True) -> Any:
@@ -158,16 +158,18 @@ class SuperLU:
         return L, U, np.argsort(rows).astype(np.int32), np.argsort(columns).astype(np.int32)
 
     def _factors(self) -> Factors:
-        A, factor, threshold = self._factor._system.matrix, self._factor, self._natural
+        """By partial pivoting on A itself, as SuperLU's are, unless that is much work."""
+        factor, A = self._factor, self._factor._system.matrix
         rows = columns = np.arange(A.shape[0])
+        threshold, allowance = self._natural, np.inf
         if threshold is None:  # a 2 x 2 pivot has no place in a triangle
-            factor, threshold = lu(A) if factor.kind == "ldlt" else factor, 0.0
-            if factor.stats.flops > _FEW_FLOPS:
-                return factor.factors()
+            factor = lu(A) if factor.kind == "ldlt" else factor
             rows, columns = factor._parts.lower.order, factor._parts.upper.order
-        whole, budget = np.array([0, len(rows)]), Budget(None, None)
-        blocks = eliminate_columns(A, rows, columns, whole, {}, threshold, (A.nnz, A.nnz), budget)
-        assert blocks is not None
+            threshold, allowance = float(factor.kind == "lu"), _FEW_FLOPS
+        whole, room = np.array([0, len(rows)]), ((A.nnz, A.nnz), Budget(None, None), allowance)
+        blocks = eliminate_columns(A, rows, columns, whole, {}, threshold, *room)
+        if blocks is None:
+            return factor.factors()
         return Decomposition(blocks.elimination(), A.val.dtype, None).explicit()
 
 

@@ -41,7 +41,7 @@ def test_delayed_pivots(kind):
 
 def test_solves_stand_in_where_fronts_would_cost_more(monkeypatch):
     monkeypatch.setattr(inverse, "_SOLVE_FLOPS", 0)
-    monkeypatch.setattr(inverse, "_SLICE", 50)
+    monkeypatch.setattr(inverse, "_SLICE", 5)
     A = MAKERS["lu"](np.random.default_rng(0), 12)
     assert_inverts(sb.lu(A), A)
 

@@ -24,7 +24,7 @@ from sparsebook.solvers.system import System
 
 _THRESHOLD = 0.1  # stricter than usual, since nothing refines these entries
 _SOLVE_FLOPS = 20  # of a front, that take as long as an entry of the factor takes in a solve
-_SLICE = 1 << 21  # entries
+_SLICE = 24  # columns
 
 
 class Factored(NamedTuple):
@@ -103,8 +103,8 @@ def _eliminated_again(
 
 def _by_solves(f: Factored, wanted: Csc) -> Array:
     n, values, columns = f.system.n, np.empty(wanted.nnz, f.parts.dtype), wanted.columns()
-    for start in range(0, n, width := max(_SLICE // n, 1)):
-        stop = min(start + width, n)
+    for start in range(0, n, _SLICE):
+        stop = min(start + _SLICE, n)
         x = f.equations.solve(np.eye(n, stop - start, -start, f.parts.dtype))
         some = slice(wanted.ptr[start], wanted.ptr[stop])
         values[some] = x[wanted.idx[some], columns[some] - start]
