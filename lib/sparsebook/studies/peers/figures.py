@@ -105,5 +105,6 @@ def cholesky_rates(tables: Tables) -> Figure:
         ax.plot(rows.factor_mb, rows.gflops, "o", color=shade, label=f"Cholesky, {name}")
         ax.axhline(rows.dgemm_gflops.max(), color=shade, linestyle="--", label=f"dgemm, {name}")
     ax.set(xscale="log", xlabel="size of the factor (MB)", ylabel="GFlop/s", ylim=(0, None))
-    figure.legend(loc="outside upper center", ncols=2, fontsize="small", frameon=False)
+    if ax.lines:
+        figure.legend(loc="outside upper center", ncols=2, fontsize="small", frameon=False)
     return figure

@@ -38,7 +38,7 @@ class Race:
 
 def _whole_solve(kind: str, problems: str, peers: dict[str, Callable[..., Outcome]]) -> Race:
     method = kind.lower().replace("ᵀ", "t")
-    entrants = {
+    entrants: dict[str, Callable[..., Outcome]] = {
         OURS: own.solve,
         "PARDISO": partial(pardiso.solve, kind=method),  # never far off, so it limits the rest
         **peers,
