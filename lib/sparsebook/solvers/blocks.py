@@ -4,23 +4,21 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.budget import Budget
 from sparsebook.core.checks import as_permutation
-from sparsebook.core.csc import Array, Csc
+from sparsebook.core.csc import Array
 from sparsebook.core.elimination import NoPivotError, Problem, no_pivot
-from sparsebook.core.jit import kernel
 from sparsebook.matching.blocks import strong_components
 from sparsebook.multifrontal.analysis.symbolic import Analysis, analyse, assembly_tree
 from sparsebook.ordering.graph import buckets, inverse
 from sparsebook.ordering.methods import Ordering, check_method, find_ordering
 from sparsebook.ordering.tree import heavy_trees
 from sparsebook.simplicial.lu import eliminate_columns
-from sparsebook.solvers.entries import Sides
 from sparsebook.solvers.plans import (
     Outcome,
     Plan,
@@ -31,9 +29,18 @@ from sparsebook.solvers.plans import (
     ordered,
     ordering_words,
 )
+from sparsebook.solvers.sides import Core, Sides
 
 _NEARLY_ALL = 0.9  # of the order: beside such a block, a given analysis is as good as a new one
-_PATIENCE = 2.5  # the flops at which the simplicial engine gives up, over those it could afford
+_PATIENCE = 3.0  # the flops at which the simplicial engine gives up, over those it could afford
+
+
+class _Thick(NamedTuple):
+    """A block that starts at ``core.members[first]``, and its fronts."""
+
+    core: Core
+    first: int
+    plan: Plan
 
 
 @dataclass(eq=False)
@@ -46,7 +53,7 @@ class BlockPlan(Plan):
 
     order: Array
     bounds: Array
-    thick: dict[int, tuple[Array, Plan]]
+    thick: dict[int, _Thick]
     expected: tuple[int, int]
     allowance: float
     instead: Callable[[], Plan] | None
@@ -55,12 +62,12 @@ class BlockPlan(Plan):
         rows, columns, foreign = self.order, self.order, {}
         if self.thick:
             rows, columns = rows.copy(), columns.copy()
-        for block, (members, plan) in self.thick.items():
-            sides = [_principal(side, members) for side in problem.sides]
+        for block, (core, first, plan) in self.thick.items():
+            assert isinstance(problem.sides, Sides)
+            span = slice(first, first + plan.analysis.n)
+            members, sides = core.members[span], problem.sides.diagonal_block(core, span)
             try:
-                foreign[block] = done = plan.run(
-                    problem._replace(sides=sides), budget, threads
-                ).done
+                done = foreign[block] = plan.run(problem._replace(sides=sides), budget, threads)[0]
             except NoPivotError as error:
                 raise no_pivot(int(members[error.index])) from None
             place = slice(*self.bounds[block : block + 2])
@@ -78,9 +85,7 @@ def block_plan(sides: Sides, ordering: Any, analysis: Analysis | None, engine: s
     n = sides[0].shape[0]
     block, count = strong_components(sides[0], np.arange(n, dtype=np.int32))
     if count <= 1:
-        return _whole(
-            sides, ordered(sides[0 if sides.is_sorted else 1], ordering, analysis), engine
-        )
+        return _whole(sides, ordered(sides.sorted, ordering, analysis), engine)
     bounds, members = buckets(block, count)
     sizes = bounds[1:] - bounds[:-1]
     if analysis and analysis.blocks == 1:
@@ -120,7 +125,7 @@ def _too_full(found: Ordering | Analysis) -> Plan:
 
 def _share(found: Ordering) -> float:
     """A guess at the share of the flops for A + Aᵀ that A's own pattern needs."""
-    return float(0.07 ** ((1 - found.symmetry) ** 2))
+    return float(0.04 ** ((1 - found.symmetry) ** 2))
 
 
 def _expected(entries: float, share: float, nnz: int) -> int:
@@ -147,8 +152,8 @@ class _Form:
         self.bounds, self.members, self.places, self.given = bounds, members, places, given
         self.core = members[places]
         self.block, self.entries = block[self.core].astype(np.int64), sides[0].nnz
-        inside = _principal(sides[0], self.core, block)
-        self.inside = (inside if sides.is_sorted else inside.transpose()).with_values(np.empty(0))
+        self._parts = Core(self.core, block)
+        self.inside = sides.within(self._parts).sorted.with_values(np.empty(0))
 
     def ordered(self, ordering: Any) -> Ordering | None:
         """Of all those blocks at once, which leaves each a tree of its own; None without any."""
@@ -186,15 +191,14 @@ class _Form:
         expected = int(entries), int(entries) + outside
         return BlockPlan(words, source, order, self.bounds, thick, expected, allowance, instead)
 
-    def _thick(self, found: Ordering, share: float) -> tuple[dict[int, tuple[Array, Plan]], float]:
+    def _thick(self, found: Ordering, share: float) -> tuple[dict[int, _Thick], float]:
         """The blocks that repay fronts, and the entries of L in the others."""
         thick, left = {}, found.tree.factor_entries
         for root, entries, flops in heavy_trees(found.tree, affordable(0) / min(share, 1)):
             if share * flops > affordable(entries):
                 first, part = found.component(root)
-                analysis = assembly_tree(part)
-                members = self.core[first : first + analysis.n]
-                thick[int(self.block[first])], left = (members, Plan("", analysis)), left - entries
+                plan, left = Plan("", assembly_tree(part)), left - entries
+                thick[int(self.block[first])] = _Thick(self._parts, first, plan)
         return thick, left
 
     def _analysis(self, order: Array, found: Ordering | None) -> Analysis:
@@ -206,42 +210,3 @@ class _Form:
             (found.method, found.reason) if found else ("given", "the matrix is triangular")
         )
         return replace(analysis, ordering=name, reason=reason, blocks=len(self.bounds) - 1)
-
-
-def _principal(A: Csc, members: Array, block: Array | None = None) -> Csc:
-    """A[members][:, members], less the entries that join two blocks if those are given."""
-    n, size = A.shape[0], len(members)
-    if block is None:
-        block = np.zeros(n, np.int32)
-        block[members] = 1
-    ptr, idx, val = (
-        np.zeros(size + 1, np.int64),
-        np.empty(A.nnz + 1, np.int32),
-        np.empty(A.nnz + 1, A.val.dtype),
-    )
-    count = _select(A.ptr, A.idx, A.val, members, block, np.empty(n, np.int32), ptr, idx, val)
-    return Csc((size, size), ptr, idx[:count], val[:count])
-
-
-@kernel(allocates=False)
-def _select(
-    ptr: Array,
-    idx: Array,
-    val: Array,
-    members: Array,
-    block: Array,
-    number: Array,
-    out_ptr: Array,
-    out_idx: Array,
-    out_val: Array,
-) -> int:
-    for k in range(len(members)):
-        number[members[k]] = k
-    out = 0
-    for k in range(len(members)):
-        j = members[k]
-        for p in range(ptr[j], ptr[j + 1]):
-            out_idx[out], out_val[out] = number[idx[p]], val[p]
-            out += block[idx[p]] == block[j]
-        out_ptr[k + 1] = out
-    return out

@@ -1,9 +1,6 @@
 """Single passes over a matrix's entries, made before it is factored."""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -22,38 +19,10 @@ class Survey:
         self.least_diagonal = float(found)  # of the real parts
 
 
-class Sides(Sequence[Csc]):
-    """B and Bᵀ, which is made only for an engine that reads it. B's rows may be out of order."""
-
-    def __init__(self, B: Csc, is_sorted: bool) -> None:
-        self._B, self.is_sorted = B, is_sorted
-
-    @cached_property
-    def _transpose(self) -> Csc:
-        return self._B.transpose()
-
-    def __len__(self) -> int:
-        return 2
-
-    def __getitem__(self, side: Any) -> Any:
-        return self._transpose if range(2)[side] else self._B
-
-
 def scaled(A: Csc, row: Array, col: Array) -> tuple[Csc, float]:
     """diag(row) A diag(col), and its largest magnitude."""
     val = np.empty_like(A.val)
     return A.with_values(val), _scale(A.ptr, A.idx, A.val, row, col, val)
-
-
-def matched(
-    A: Csc, rows: Array | None, row: Array, col: Array
-) -> tuple[Sides, Array | None, float]:
-    """(diag(row) A diag(col))[rows]; the ``rows``, unless none moves; and the largest magnitude."""
-    B, largest = scaled(A, row, col)
-    idx = np.empty_like(A.idx)
-    if rows is None or not _move_rows(rows, A.idx, np.empty(len(rows), np.int32), idx):
-        return Sides(B, True), None, largest
-    return Sides(Csc(B.shape, B.ptr, idx, B.val), False), rows, largest
 
 
 def coupling(A: Csc, diagonal: Array) -> float:
@@ -80,18 +49,6 @@ def _survey(
                 diagonal[j] = val[p]
         col_sums[j], least = total, min(least, diagonal[j].real)
     return least
-
-
-@kernel(allocates=False)
-def _move_rows(rows: Array, idx: Array, place: Array, out: Array) -> bool:
-    """Whether any row moves; only then does ``out`` get the new row of each entry."""
-    moves = False
-    for k in range(len(rows)):
-        place[rows[k]] = k
-        moves |= rows[k] != k
-    for p in range(len(idx) if moves else 0):
-        out[p] = place[idx[p]]
-    return moves
 
 
 @kernel(allocates=False)

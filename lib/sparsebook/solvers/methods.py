@@ -15,7 +15,7 @@ from sparsebook.core.errors import InputError
 from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.decomposition import Decomposition
-from sparsebook.solvers.entries import Sides, matched, scaled
+from sparsebook.solvers.entries import scaled
 from sparsebook.solvers.equations import EPSILON
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.options import Options
@@ -32,6 +32,7 @@ from sparsebook.solvers.preparation import (
 )
 from sparsebook.solvers.rank import NEGLIGIBLE, SMALL, Revealed, doubts
 from sparsebook.solvers.refactoring import Chooser, Lineage
+from sparsebook.solvers.sides import Sides, matched
 from sparsebook.solvers.stats import stats_of
 from sparsebook.solvers.surplus import without
 from sparsebook.solvers.system import System
