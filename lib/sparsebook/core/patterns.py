@@ -63,5 +63,5 @@ def _embed(
             if q < end and out_idx[q] == idx[p]:
                 out[q] = val[p]
             elif val[p] != 0:
-                return np.int64(idx[p]), j
+                return int(idx[p]), j
     return -1, -1

@@ -185,10 +185,10 @@ def _tarjan(
         low[j], pending[0] = 1, j
         while True:
             if p < ptr[j + 1]:
-                k = np.int64(col_of_row[idx[p]])
+                k = col_of_row[idx[p]]
                 p += 1
                 if low[k]:
-                    least = min(least, np.int64(low[k]))
+                    least = min(least, low[k])
                     continue
                 low[j], pending[size] = least, k
                 path[depth, 0], path[depth, 1], path[depth, 2] = j, p, number
@@ -205,7 +205,7 @@ def _tarjan(
                 break
             depth -= 1
             j, p, number = path[depth, 0], path[depth, 1], path[depth, 2]
-            least = min(least, np.int64(low[j]))
+            least = min(least, low[j])
     for j in range(n):
         low[j] = _LAST - low[j]
     return count

@@ -4,6 +4,8 @@ The method is Gilbert and Peierls's, "Sparse partial pivoting in time proportion
 operations". The searches skip what Eisenstat and Liu's symmetric pruning shows to be redundant.
 """
 
+from typing import Any
+
 import numpy as np
 
 from sparsebook.core.budget import Budget
@@ -223,7 +225,7 @@ def _search(
     table: Array,
     stack: Array,
     cursor: Array,
-    s: int,
+    s: Any,
     k: int,
     top: int,
     end: int,

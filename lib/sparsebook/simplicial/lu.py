@@ -57,7 +57,9 @@ class Blocks(NamedTuple):
         else:
             sides = _Side(self, below, False), _Side(self, above, True)
         orders = self.rows, self.columns
-        return Elimination(*sides, *orders, pivots, None, tallest, size, delayed, 0, threads)
+        return Elimination(
+            sides[0], sides[1], *orders, pivots, None, tallest, size, delayed, 0, threads
+        )
 
     def solve(self, x: Array, transposed: bool) -> None:
         """x = B⁻¹ x from the last block to the first, or B⁻ᵀ x from the first to the last."""

@@ -165,7 +165,8 @@ class _Form:
         return find_ordering(self.inside, ordering, None, "ordering") if len(self.core) else None
 
     def plan(self, found: Ordering | None, engine: str, share: float | None = None) -> Plan:
-        order, count, thick = self.members.copy(), len(self.bounds) - 1, {}
+        order, count = self.members.copy(), len(self.bounds) - 1
+        thick: dict[int, _Thick] = {}
         outside = self.entries - self.inside.nnz - (len(order) - len(self.core))
         entries, allowance, instead = 0.0, math.inf, None
         words = "permuted to triangular form; simplicial engine, with nothing to eliminate"

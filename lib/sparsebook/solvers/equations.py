@@ -63,9 +63,14 @@ class Equations:
     @cached_property
     def T(self) -> "Equations":
         """The transposed equations."""
-        sums = {"row_sums": self.col_sums, "col_sums": self.row_sums}
         return replace(
-            self, **sums, row=self.col, col=self.row, transposed=not self.transposed, probed=None
+            self,
+            row_sums=self.col_sums,
+            col_sums=self.row_sums,
+            row=self.col,
+            col=self.row,
+            transposed=not self.transposed,
+            probed=None,
         )
 
     def solve(self, b: Array) -> Array:

@@ -226,7 +226,10 @@ class Factor:
         """
         from sparsebook.solvers.inverse import Factored, selected_inverse
 
-        rows, entries = self.matching and self.matching.permutation, self.stats.factor_entries
+        rows, entries = (
+            self.matching.permutation if self.matching else None,
+            self.stats.factor_entries,
+        )
         known = self.kind, self._system, self._parts, self._equations
         return selected_inverse(Factored(*known, rows, entries, self._lineage.options))
 

@@ -41,7 +41,8 @@ def cholesky(
     flop_limit : float, optional
         The most that ``stats.flops`` may be. The outcome does not depend on the clock.
     engine : {"auto", "multifrontal", "simplicial"}
-        By dense fronts, or column by column, which suits thin factors.
+        By dense fronts, or column by column, which suits thin factors. ``"auto"`` chooses from
+        the predicted factor, and the result's ``reason`` says which.
 
     Returns
     -------
@@ -133,7 +134,10 @@ def lu(
     flop_limit: float | None = None,
     engine: str = "auto",
 ) -> Factor:
-    """Factor a square matrix as P R A C Q = L U, on the pattern of B + Bᵀ for the matched B.
+    """Factor a square matrix as P R A C Q = L U.
+
+    The matched matrix is permuted to block triangular form, and only its diagonal blocks are
+    eliminated.
 
     Parameters
     ----------
@@ -146,8 +150,8 @@ def lu(
         A method of ``scale``, a scaling from it, or None. ``"auto"`` is the scaling that comes
         with a product matching, and Ruiz's with any other.
     threshold : float
-        From 0 to 1. A pivot must be this fraction of the largest entry in its column, or the
-        column is delayed to the parent front.
+        From 0 to 1. A pivot must be this fraction of the largest entry in its column, or another row
+        is taken; a front that has none delays the column to its parent.
     static_pivoting : bool
         Never delay: take the best pivot that the front has, and raise one that fails the test
         to at least √ε times the largest scaled entry. Refinement then removes the perturbation.

@@ -188,7 +188,7 @@ class Ldlt(Method):
         # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
         sizes = np.abs(system.survey.diagonal) * factors * factors
         sizes = sizes if surplus is None else np.delete(sizes, surplus)
-        weak = np.count_nonzero(sizes < threshold * (largest if scaling is None else 1.0))
+        weak = int(np.count_nonzero(sizes < threshold * (largest if scaling is None else 1.0)))
         needs_pairs = is_named(self.scaling, "auto") and weak > _MOSTLY * len(sizes)
         is_weak = (weak or surplus is not None) and self.options.engine == "auto"
         why = "for weak diagonal entries" if is_weak else ""
@@ -246,7 +246,7 @@ class Lu(Method):
         scaling, words = general_scaling(system.matrix, matching, self.scaling)
         factors = np.ones((2, system.n)) if scaling is None else (scaling.row, scaling.col)
         sides, rows, largest = matched(
-            system.structure, matching and matching.permutation, *factors
+            system.structure, matching.permutation if matching else None, *factors
         )
         tiny = EPSILON**0.5 * largest if is_static else 0.0
         steps = [f"{matching.objective} matching" if matching else "no matching", words]

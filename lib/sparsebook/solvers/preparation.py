@@ -147,6 +147,6 @@ def _checked(scaling: Scaling, n: int) -> Scaling:
             raise InputError(f"scaling has {np.size(factors)} factors for a matrix of order {n}")
         if not (np.isfinite(factors).all() and (np.asarray(factors) > 0).all()):
             raise InputError("scaling has a factor that is not finite and positive")
-    row, col = (np.require(factors, float, "CW") for factors in (scaling.row, scaling.col))
+    row, col = (np.require(factors, float, ("C", "W")) for factors in (scaling.row, scaling.col))
     is_same = row is scaling.row and col is scaling.col
     return scaling if is_same else replace(scaling, row=row, col=col)

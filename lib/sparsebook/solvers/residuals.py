@@ -63,8 +63,8 @@ def _multiply(
 ) -> None:
     for j in range(len(ptr) - 1):
         for p in range(ptr[j], ptr[j + 1]):
-            i, value = np.int64(idx[p]), val[p]
-            source, target = (i, j) if transposed else (j, i)
+            i: Any = np.int64(idx[p])
+            source, target, value = (i, j, val[p]) if transposed else (j, i, val[p])
             if count == 1:
                 _add(value * x[source], target, y, lost, size)
             else:

@@ -34,6 +34,9 @@ class System:
     ``borrows`` A's arrays never copies them, and must not outlive the user's call.
     """
 
+    structure: Csc
+    declared: Csc
+
     def __init__(self, A: MatrixLike, borrows: bool = False) -> None:
         started, given = perf_counter(), as_matrix(A, square=True, keep_zeros=True)
         self._hold(without_zeros(given), given, A, started)

@@ -56,7 +56,9 @@ def judged(
             )
         else:
             is_fatal, trouble = False, _trouble(equations, audit, b, worst, steps)
-    concern = trouble and f"{trouble}; the componentwise backward error is {error:.1e}"
+    # The same words for each solve of a loop let Python show the warning once.
+    size = f"at most {ACCURATE:.0e}" if error <= ACCURATE else f"{error:.1e}"
+    concern = trouble and f"{trouble}; the componentwise backward error is {size}"
     return Verdict(solution, concern, is_fatal)
 
 
