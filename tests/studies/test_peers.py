@@ -163,7 +163,7 @@ def test_the_solvers_that_are_installed_answer_rightly_in_their_workers():
 @pytest.mark.skipif(sys.platform == "win32", reason="workers inherit a pipe")
 def test_a_failure_among_the_costs_is_a_row_and_turns_the_verdict(monkeypatch, tmp_path):
     singular = tmp_path / "singular.npz"
-    sp.save_npz(singular, sp.csc_array([[1.0, 2], [4, 8]]))
+    sp.save_npz(singular, sp.csc_array([[1.0, 2, 0], [3, 4, 0], [0, 0, 0]]))
     monkeypatch.setattr(costs, "INVERTED", ["square 8", "channel 8", str(singular)])
     inverses = costs.selected_inverses(Study("06_peers", profile="quick", seed=0), 1)
     assert [status[:6] for status in inverses.status] == ["ok", "ok", "failed"]
