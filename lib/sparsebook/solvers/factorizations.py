@@ -150,8 +150,8 @@ def lu(
         A method of ``scale``, a scaling from it, or None. ``"auto"`` is the scaling that comes
         with a product matching, and Ruiz's with any other.
     threshold : float
-        From 0 to 1. A pivot must be this fraction of the largest entry in its column, or another row
-        is taken; a front that has none delays the column to its parent.
+        From 0 to 1. A pivot must be this fraction of the largest entry in its column, or another
+        row is taken; a front that has none delays the column to its parent.
     static_pivoting : bool
         Never delay: take the best pivot that the front has, and raise one that fails the test
         to at least √ε times the largest scaled entry. Refinement then removes the perturbation.
