@@ -71,7 +71,9 @@ def test_the_report_opens_with_the_authors_claims_alone(tmp_path, profile):
     assert len(run.add_table("data", "agreement", agreement.pairs("q", table, "x"), "", ())) == 3
     report = pages.write_pages(tmp_path, profile, [run]).read_text(encoding="utf-8")
     opening = report.partition("Scoreboard</h2>")[0]
-    assert "Of 2 claims that the authors make, 0 hold here, 1 differ, and 1 could" in opening
+    assert (
+        "Of 2 claims that the authors make, we confirm 0, differ on 1, and cannot test 1" in opening
+    )
     assert ("T, Table 1: It is so." in opening, "Ours." in opening) == (True, False)
     assert "<img" in opening
     assert ("rehearsal" in opening) == (profile == "quick")

@@ -50,6 +50,11 @@ def test_groups_units_and_published_values_are_shown_but_not_stored():
     assert r"\multicolumn{2}{c}{Time, ms} & \multicolumn{1}{c}{}" in tables.to_latex(table, "")
 
 
+def test_unavailable_matrices_are_shown_last():
+    frame = pd.DataFrame({"matrix": list("abc"), "source": ["unavailable", "file", "collection"]})
+    assert [line[2] for line in tables.to_markdown(frame).splitlines()[2:]] == list("bca")
+
+
 def test_a_performance_profile_counts_failures_against_a_method():
     costs = pd.DataFrame({"a": [1, 4, np.nan, np.nan], "b": [2, 1, 3, np.inf]})
     _, ax = plots.new_figure()

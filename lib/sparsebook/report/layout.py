@@ -58,6 +58,8 @@ def shown(frame: pd.DataFrame) -> tuple[list[Column], str]:
     """The columns to show, and a note that says what they leave unsaid."""
     layout = frame.attrs.get("layout", {})
     frame = frame.rename(columns=str).drop(columns=layout.get("hide", []), errors="ignore")
+    if "source" in frame:  # the rows that have results come first
+        frame = frame.sort_values("source", key=lambda s: s == "unavailable", kind="stable")
     same = [c for c in _SAID_ONCE if c in frame and len(frame) > 1 and _is_constant(frame[c])]
     hidden = {*same, *(PUBLISHED + c for c in (*frame, *layout.get("hide", ())))}
     stored = (Group(**group) for group in layout.get("groups", ()))

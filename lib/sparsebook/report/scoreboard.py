@@ -55,6 +55,6 @@ def finding(runs: Sequence[Run]) -> tuple[str, list[str]]:
                 differing.append(f"{place}: {row.claim}")
     if not (total := sum(tally.values())):
         return "", []
-    numbers = "{} hold here, {} differ, and {} could not be tested".format(*tally.values())
+    numbers = "we confirm {}, differ on {}, and cannot test {}".format(*tally.values())
     more = " Those that differ, with their evidence in the scoreboard:" if differing else ""
     return f"Of {total} claims that the authors make, {numbers}.{more}", differing

@@ -150,7 +150,7 @@ def _ordering(ordered: pd.DataFrame, scaled: pd.Series, short: pd.DataFrame) -> 
         f"{row.complete:,.0f} against {row.hungarian:,.0f} on {row.Index}"
         for row in short.itertuples()
     )
-    statement = "There, an auction that is run to the end orders comparably to the Hungarian."
+    statement = "Run on until all is matched, the auction orders comparably to the Hungarian."
     yield paper("Section 4.3", statement).on_all(
         (short["complete"] <= _SIMILAR * short["hungarian"]).reset_index(drop=True),
         f"The paper gives no counts; ours are {counts}, within a quarter on {{}} because ε has "
