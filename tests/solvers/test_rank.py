@@ -32,13 +32,13 @@ def test_inertia_of_singular_and_nearly_singular_matrices_in_any_units():
 
 
 @pytest.mark.parametrize("factorize", [sb.ldlt, sb.factorize])
-@pytest.mark.parametrize("n", [15, 50, 1000] if COMPILED else [15])
+@pytest.mark.parametrize("n", [15, 50, 1000, 3000] if COMPILED else [15])
 def test_second_differences_have_two_null_vectors(factorize, n):
     D = sp.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(n - 2, n))
     f = factorize(D.T @ D)
     assert f.inertia == (n - 2, 0, 2)
     N, lines = f.null_space(), np.vander(np.linspace(0, 1, n), 2)
-    np.testing.assert_allclose(N @ (N.T @ lines), lines, atol=1e-6)
+    np.testing.assert_allclose(N @ (N.T @ lines), lines, atol=1e-16 * n**4)
 
 
 @pytest.mark.parametrize("k", [4, 9, 30] if COMPILED else [3])
@@ -117,6 +117,14 @@ def test_a_consistent_b_is_accepted_wherever_it_lies():
         b[place : place + 3] = 0.1, 0.2, -0.3
         with pytest.warns(sb.AccuracyWarning, match="one of many"):
             np.testing.assert_allclose(A @ f.solve(b), b, atol=1e-14)
+
+
+def test_a_rank_tolerance_is_also_that_of_the_range():
+    f = sb.ldlt([[1, 1], [1, 1 + 1e-8]], rank_tolerance=1e-6)
+    with pytest.warns(sb.AccuracyWarning, match="one of many"):
+        assert f.solve([1, 1 + 1e-8]).sum() == pytest.approx(1)
+    with pytest.raises(sb.SingularMatrixError):
+        f.solve([1, 1.001])
 
 
 def test_the_operator_of_a_singular_factor_is_never_silent():

@@ -74,6 +74,8 @@ class Decomposition:
     which a real symmetric one is too, has U = Lᴴ.
     """
 
+    tolerance = 0.0  # the relative size of the entries that its zero pivots stand for
+
     def __init__(
         self,
         done: Elimination,

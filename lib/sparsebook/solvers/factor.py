@@ -282,7 +282,7 @@ class Factor:
     def _equations(self) -> Equations:
         system, parts, survey = self._system, self._parts, self._system.survey
         if self.scaling is not None:
-            row, col = (np.array(side, float) for side in (self.scaling.row, self.scaling.col))
+            row, col = self.scaling.row, self.scaling.col
         elif self.kind == "cholesky":  # it does not scale, since no scaling would change it
             row = col = 1 / np.sqrt(survey.diagonal.real)
         else:
@@ -313,7 +313,7 @@ class Factor:
         sparse: bool = False,
     ) -> Verdict:
         """conj(A) x = b is A conj(x) = conj(b)."""
-        equations, steps = self._side(transposed), step_limit(refine)
+        equations, steps, parts = self._side(transposed), step_limit(refine), self._parts
         conjugate = _as_flag(conjugate, "conjugate") and self._system.is_complex
 
         def solve(block: Array) -> Verdict:
@@ -322,7 +322,7 @@ class Factor:
                 with np.errstate(all="ignore"):
                     verdict = Verdict(Solution(equations.solve(block), math.nan, 0, math.nan))
             else:
-                verdict = judged(equations, block, steps, self._parts.nullity, explain)
+                verdict = judged(equations, block, steps, parts.nullity, parts.tolerance, explain)
             if conjugate:
                 np.conjugate(verdict.solution.x, out=verdict.solution.x)
             return verdict

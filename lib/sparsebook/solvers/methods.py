@@ -220,7 +220,9 @@ class Ldlt(Method):
         if len(doubtful) == 0:
             return parts
         matrix = system.symmetric_for("ldlt").matrix
-        return Revealed(parts, matrix, doubtful, gathered, prepared.surplus)
+        return Revealed(
+            parts, matrix, doubtful, gathered, prepared.surplus, self.rank_tolerance or 0.0
+        )
 
 
 @dataclass(frozen=True)

@@ -33,8 +33,8 @@ def doubts(parts: Decomposition, system: System, units: Array | None) -> tuple[A
     """The doubtful pivots, and the magnitude that every pivot has gathered.
 
     ``units`` are the sizes of the pivots' rows, if the matrix was scaled well enough to know them.
-    A pivot that is not small in its own row is beyond doubt. Its v can be huge all the same, but
-    then so are many, all along one null vector that no pivot shows; the solves warn of that one.
+    A doubtful pivot must be small in its own row too, and very small if there are many: one null
+    vector that no pivot shows can make every later v huge. The solves warn of that one.
     """
     pivots, L, n = parts.pivots, parts.lower.triangle, len(parts.lower.order)
     if n == 0 or (units is not None and pivots.margins(units).min() > SMALL):
@@ -48,7 +48,8 @@ def doubts(parts: Decomposition, system: System, units: Array | None) -> tuple[A
             gathered *= pivots.diagonal
         gathered = np.where(np.isfinite(gathered), gathered, sizes)
         margins = pivots.margins(gathered)
-        is_doubtful = (margins <= _DOUBTFUL) & (pivots.margins(sizes) <= 10 * SMALL)
+        own = np.where(margins <= _DOUBTFUL, pivots.margins(sizes), np.inf)
+        is_doubtful = own <= (0.1 if np.count_nonzero(own <= 0.1) <= _MANY else 10 * SMALL)
         if len(likely := np.flatnonzero(is_doubtful & (margins > 8 * _ZERO))):
             A = system.symmetric_for("ldlt").matrix
             is_doubtful[likely] = ~_are_right(parts, A, likely, gathered[likely])
@@ -84,8 +85,8 @@ def _vectors(parts: Decomposition, places: Array, mixture: Array) -> Array:
 class Revealed(Decomposition):
     """An LDLᵀ whose doubtful pivots were decided with A: A⁺ = L⁻ᴴ D⁺ L⁻¹ + Σ W (Wᴴ A W)⁻¹ Wᴴ.
 
-    With no ``gathered`` magnitudes, they are all taken for zero. The ``surplus`` variables were
-    left out of the matrix that the engine saw.
+    With no ``gathered`` magnitudes, they are all taken for zero, at the user's ``tolerance``. The
+    ``surplus`` variables were left out of the matrix that the engine saw.
     """
 
     def __init__(
@@ -95,8 +96,9 @@ class Revealed(Decomposition):
         doubtful: Array,
         gathered: Array | None,
         surplus: Array | None,
+        tolerance: float,
     ) -> None:
-        vars(self).update(vars(parts))
+        vars(self).update(vars(parts), tolerance=tolerance)
         self._computed, self.pivots = parts.pivots, parts.pivots.without(doubtful)
         self._restored: list[tuple[sp.csc_array, Array]] = []  # W and Wᴴ A W
         self._null: list[tuple[Array, Array | None]] = []  # pivots, and combinations of their v

@@ -35,9 +35,17 @@ class Verdict(NamedTuple):
 
 
 def judged(
-    equations: Equations, b: Array, steps: int, nullity: int = 0, explain: bool = True
+    equations: Equations,
+    b: Array,
+    steps: int,
+    nullity: int = 0,
+    tolerance: float = 0.0,
+    explain: bool = True,
 ) -> Verdict:
-    """Solve for a block of columns, refine, and look for trouble unless ``explain`` is false."""
+    """Solve for a block of columns, refine, and look for trouble unless ``explain`` is false.
+
+    A singular factor has a ``nullity``, and dropped entries up to a relative ``tolerance``.
+    """
     with np.errstate(all="ignore"):
         audit, steps = refined(equations, b, steps)
         worst = [max(measure) for measure in zip(*audit.table.tolist(), strict=True)]
@@ -50,7 +58,7 @@ def judged(
             overflow = "A is singular to working precision: the solution overflows"
             return Verdict(solution, overflow, True)
         if nullity:
-            is_fatal = error > ACCURATE and not _is_consistent(equations, audit, b)
+            is_fatal = error > ACCURATE and not _is_consistent(equations, audit, b, tolerance)
             trouble = f"A is singular (numerical rank {len(b) - nullity} of {len(b)}), " + (
                 "and b is not in its range" if is_fatal else "so x is one of many solutions"
             )
@@ -106,13 +114,13 @@ def _worst_bound(equations: Equations, audit: Audit) -> float:
     return condition.error_bound(equations, audit.x[:, c], residual[:, c], _NO_DIGIT)
 
 
-def _is_consistent(equations: Equations, audit: Audit, b: Array) -> bool:
+def _is_consistent(equations: Equations, audit: Audit, b: Array, tolerance: float) -> bool:
     """Whether each row's residual is one that rounding in b and in A x could have left there.
 
     A singular factor gathers all that rounding in a few rows, so random samples of it are sent
     the same way.
     """
-    noise = _NOISE_OF_B * np.abs(b) + _NOISE_OF_AX * audit.size
+    noise = _NOISE_OF_B * np.abs(b) + max(_NOISE_OF_AX, tolerance) * audit.size
     allowed = noise.copy()
     for seed in range(3):
         sample = (noise * condition.at_random(len(b), 1, seed)).astype(b.dtype)
