@@ -23,7 +23,8 @@ CASES = {
     "structurally singular": (sp.block_diag([GRID, [[0]]]), "structurally singular"),
     "singular": (sp.block_diag([GRID, [[1, 2], [1, 2]]]), "or nearly so"),
     "semidefinite": (sp.block_diag([[[2.0]], [[1, 1], [1, 1]]]), "numerically singular"),
-    "complex": (GRID * (1 + 2j), "SuperLU"),
+    "complex": (GRID * (1 + 2j), "default"),
+    "Hermitian": (GRID + GRID.T + 0.1j * (GRID - GRID.T), "default"),
     "one entry": (sp.csc_array([[2.0]]), "Cholesky"),
     "over the limit": (GRID, "flop_limit"),
 }

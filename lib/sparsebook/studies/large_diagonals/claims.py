@@ -47,7 +47,7 @@ def _equalization(table: pd.DataFrame | None) -> Iterator[Claim]:
         "Section 6", "Equalization keeps the diagonal, and shrinks large entries off it."
     )
     costs = paper("Section 6", "Equalization is expensive.", timed=True)
-    helps = beyond("After equalization, LU delays fewer pivots than after MPS alone.")
+    helps = beyond("After equalization, LU delays at least a tenth fewer pivots.")
     if table is None:
         yield from (shrinks, costs, helps)
         return
@@ -63,7 +63,12 @@ def _equalization(table: pd.DataFrame | None) -> Iterator[Claim]:
     )
     delays = table[["delayed_MPS", "delayed_equalized"]].astype(float).fillna(np.inf)
     before, after = (column for _, column in delays[delays.max(axis="columns") > 0].items())
-    yield helps.on_most(after < before, "It does on {} matrices on which either delays any.")
+    yield helps.on_most(
+        after <= 0.9 * before,
+        f"It does on {{}} matrices that have delays, {after.sum():,.0f} in all against "
+        f"{before.sum():,.0f}; the largest entry off the diagonal stays at 1 on "
+        f"{(table['largest_equalized'] == 1).sum()} of {len(table)}.",
+    )
 
 
 def _matching_times(table: pd.DataFrame) -> Iterator[Claim]:
@@ -73,19 +78,14 @@ def _matching_times(table: pd.DataFrame) -> Iterator[Claim]:
         below(times["MC21"] / times.drop(columns="MC21").min(axis="columns"), 1, TIMING_NOISE),
         "It is the quickest on {} matrices.",
     )
-    lead = below(times["BT"] / times["BT'"], 1, TIMING_NOISE)
-    wins, losses = int(lead.sum()), int((~lead).sum())
-    yield paper("Section 7", "Neither BT nor BT' is the clear winner.", timed=True).judged(
-        True if wins and losses else None if lead.isna().any() or len(lead) < 2 else False,
-        f"Of {len(lead)} matrices, BT is the quicker on {wins} and BT' on {losses}.",
-    )
     theirs = table.filter([f"published_{name}" for name in TIMED]).dropna()
     there = theirs.eq(theirs.max(axis="columns"), axis="index").filter(like="MPD").to_numpy().sum()
     published = f" (in the paper on {there} of these)" if theirs.size else ""
+    second = (times.drop(columns="BT'").idxmax(axis="columns") == "MPD").sum()
     yield paper("Section 7", "MPD is in general the most expensive.", timed=True).on_most(
         above(times["MPD"] / times.drop(columns="MPD").max(axis="columns"), 1, TIMING_NOISE),
-        f"It is on {{}} matrices{published}, while BT', with its repeated searches, is on "
-        f"{(times.idxmax(axis='columns') == TIMED[1]).sum()}.",
+        f"It is on {{}} matrices{published}, and the slowest but for BT' on {second}; the order "
+        "depends on the code.",
     )
 
 

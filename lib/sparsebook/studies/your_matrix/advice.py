@@ -13,18 +13,13 @@ NEGLIGIBLE_FLOPS = 1e7
 _FACTORIZATIONS = {"cholesky": "Cholesky", "ldlt": "LDLᵀ", "lu": "LU"}
 _DEFAULT = "x = sb.solve(A, b)"
 _LEAST_SQUARES = "import scipy.sparse.linalg as sla\nx = sla.lsqr(A, b, atol=1e-12, btol=1e-12)[0]"
-_COMPLEX = """import scipy.sparse.linalg as sla
-s = sb.scale(A, "hungarian")
-x = s.col * sla.spsolve(s.apply(A), s.row * b)"""
 _ITERATIVE = "x = sb.krylov(A, b, preconditioner=sb.preconditioner(A)).x"
 
 
 def recommendation(problem: Problem, factorizations: pd.DataFrame) -> pd.DataFrame:
     """One row: code that finds ``x`` from ``A`` and ``b``, and the reason for it."""
     kind = kind_of(problem.matrix)
-    if kind == "complex":
-        code, reason = _COMPLEX, "The solvers here are real, so scale it and give it to SuperLU."
-    elif factorizations.empty:
+    if factorizations.empty:
         code = _LEAST_SQUARES
         reason = f"The matrix is {kind}, so it has no inverse: solve by least squares."
     else:

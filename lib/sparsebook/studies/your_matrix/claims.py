@@ -55,7 +55,7 @@ def _fill(entries: pd.Series) -> Claim:
 def _accuracy(factorizations: pd.DataFrame) -> Claim:
     claim = check(f"The default factorization reaches a backward error of {ACCURATE:g}.")
     if factorizations.empty:
-        return claim.untested("The matrix is rectangular, structurally singular or complex.")
+        return claim.untested("The matrix is rectangular or structurally singular.")
     error, note = factorizations.loc[0, ["backward_error", "note"]]
     if pd.isna(error):
         return claim.untested(f"There is no solution to test: {note}.")

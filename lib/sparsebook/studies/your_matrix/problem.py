@@ -33,14 +33,12 @@ def choose(study: Study) -> Problem:
 
 
 def kind_of(A: sp.csc_array) -> str:
-    """One of rectangular, structurally singular, complex, symmetric and unsymmetric."""
+    """One of rectangular, structurally singular, symmetric (or Hermitian) and unsymmetric."""
     if A.shape[0] != A.shape[1]:
         return "rectangular"
     if match(A, "cardinality").size < A.shape[0]:
         return "structurally singular"
-    if A.dtype.kind == "c":
-        return "complex"
-    return "unsymmetric" if (A != A.T).nnz else "symmetric"
+    return "unsymmetric" if (A != A.conj().T).nnz else "symmetric"
 
 
 def facts(problem: Problem) -> pd.DataFrame:

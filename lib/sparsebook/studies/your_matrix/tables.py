@@ -9,6 +9,7 @@ from sparsebook.matching import match
 from sparsebook.matching.methods import METHODS
 from sparsebook.ordering.methods import METHODS as ORDERINGS
 from sparsebook.ordering.methods import order
+from sparsebook.ordering.metis import has_metis
 from sparsebook.report import pictures
 from sparsebook.report.layout import Group, arrange
 from sparsebook.report.tables import Row
@@ -18,7 +19,11 @@ from sparsebook.studies.your_matrix import trials
 from sparsebook.studies.your_matrix.problem import kind_of
 
 _SOLVABLE = ("symmetric", "unsymmetric")
-_ORDERINGS = [name for name in ORDERINGS if name not in ("auto", "natural", "matching")]
+_ORDERINGS = [
+    name
+    for name in ORDERINGS
+    if name not in ("auto", "natural", "matching") and (name != "metis" or has_metis())
+]
 _PERCENTILES = [0, 5, 25, 50, 75, 95, 100]
 _BY_ORDERING = [{"ordering": name} for name in _ORDERINGS]
 _CALLS: dict[str, list[Row]] = {
