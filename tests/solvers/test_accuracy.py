@@ -22,7 +22,7 @@ def oettli_prager(A, x, b):
 
 
 def test_penalised_systems_in_wild_units():
-    found = outcomes(solve_trial, [*range(1500 if COMPILED else 30), 1885])
+    found = outcomes(solve_trial, [*range(1500 if COMPILED else 30), 1885, 44836, 48508, 68377])
     assert set(found) <= {"right", "right, with a warning"}
     assert len(found.get("right, with a warning", [])) <= len(found["right"]) / 100
 

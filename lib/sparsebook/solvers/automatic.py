@@ -111,15 +111,14 @@ def solve_with_factor(
     except NoPivotError:  # a large entry can swallow a pivot that other pivoting keeps
         factor = _stricter(options, "lu found no pivot")[0].factor(system)
     verdict = factor._solved(columns, sparse=sparse)
-    if not verdict.concern or factor.rank < system.n:
+    if verdict.error <= ACCURATE or factor.rank < system.n:
         return verdict, factor
-    error = verdict.solution.componentwise_error
-    for method in _stricter(options, f"{factor.kind} left a backward error of {error:.1e}"):
-        if verdict.solution.componentwise_error > ACCURATE:
+    for method in _stricter(options, f"{factor.kind} left a backward error of {verdict.error:.1e}"):
+        if verdict.error > ACCURATE:
             with suppress(SingularMatrixError, LimitError):
                 strict = method.factor(system)
                 second = strict._solved(columns, sparse=sparse)
-                if second.solution.componentwise_error < verdict.solution.componentwise_error:
+                if second.error < verdict.error:
                     factor, verdict = strict, second
     return verdict, factor
 

@@ -41,11 +41,11 @@ class Columns:
     ) -> Verdict:
         """The solutions of all slices together, with the verdict of the worst."""
         if not sparse and self._block.shape[1] == 1 and isinstance(self._block, np.ndarray):
-            part, concern, is_fatal = solve(self._block.astype(self.dtype, copy=False))
+            part, *rest = solve(self._block.astype(self.dtype, copy=False))
             measures = part.backward_error, part.steps, part.componentwise_error
-            return Verdict(Solution(part.x.reshape(self.shape), *measures), concern, is_fatal)
+            return Verdict(Solution(part.x.reshape(self.shape), *measures), *rest)
         x: Any = [] if sparse else None
-        worst, errors, start = None, [], 0
+        worst, errors, start, excused = None, [], 0, 0.0
         for block in self.slices(room):
             verdict = solve(block)
             part = verdict.solution
@@ -56,13 +56,14 @@ class Columns:
             else:
                 x = np.empty(self._block.shape, self.dtype) if x is None else x
                 x[:, start : start + block.shape[1]] = part.x
-            start += block.shape[1]
+            start, excused = start + block.shape[1], max(excused, verdict.excused)
             errors.append((part.backward_error, part.steps, part.componentwise_error))
             grade = verdict.is_fatal, bool(verdict.concern), part.componentwise_error
             worst = max(worst, (*grade, verdict.concern)) if worst else (*grade, verdict.concern)
         assert worst is not None
         x = sp.hstack(x, format="csc") if sparse else x.reshape(self.shape)
-        return Verdict(Solution(x, *map(max, zip(*errors, strict=True))), worst[-1], worst[0])
+        solution = Solution(x, *map(max, zip(*errors, strict=True)))
+        return Verdict(solution, worst[-1], worst[0], excused)
 
 
 def in_parts(apply: Callable[[Array], Array], b: Array, is_complex: bool) -> Array:

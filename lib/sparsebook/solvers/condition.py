@@ -9,7 +9,7 @@ import numpy as np
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.solvers.equations import EPSILON, Audit, Equations
-from sparsebook.solvers.preparation import equilibration
+from sparsebook.solvers.preparation import general_scaling
 from sparsebook.solvers.refinement import refined
 
 SINGULAR = 1e15  # a condition number that leaves no digit
@@ -90,8 +90,10 @@ def intrinsic_condition(equations: Equations) -> float:
             ones = np.ones(equations.n)
             estimate = min(estimate, condition_number(equations, ones, ones, SINGULAR))
         if estimate >= SINGULAR and equations.total is None:
-            ruiz = equilibration(equations.matrix, symmetric=False)
-            sides = (ruiz.col, ruiz.row) if equations.transposed else (ruiz.row, ruiz.col)
+            method = "auto" if equations.is_matched else "hungarian"
+            other = general_scaling(equations.matrix, None, method)[0]
+            assert other is not None
+            sides = (other.col, other.row) if equations.transposed else (other.row, other.col)
             estimate = min(estimate, condition_number(equations, *sides, SINGULAR))
         equations.intrinsic = estimate
     return equations.intrinsic

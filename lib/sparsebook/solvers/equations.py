@@ -52,6 +52,7 @@ class Equations:
     largest: float = 1.0
     total: Callable[[Array], Array] | None = None
     transposed: bool = False
+    is_matched: bool = True  # whether that scaling is as good as a matching's
     # What ``condition`` has found out, and keeps here.
     probed: tuple[float, float] | None = None
     intrinsic: float | None = None

@@ -19,6 +19,7 @@ from sparsebook.solvers.columns import Columns, in_parts
 from sparsebook.solvers.decomposition import Decomposition, Factors
 from sparsebook.solvers.equations import Audit, Equations
 from sparsebook.solvers.options import Options
+from sparsebook.solvers.preparation import reveals_rank
 from sparsebook.solvers.rank import null_space
 from sparsebook.solvers.refinement import Solution, step_limit
 from sparsebook.solvers.residuals import NORMWISE
@@ -292,7 +293,9 @@ class Factor:
             return in_parts(lambda y: parts.substitute(y, transposed), b, system.is_complex)
 
         sums = survey.row_sums, survey.col_sums
-        return Equations(system.matrix, *sums, row, col, substitute, self._largest_entry)
+        is_matched = self.kind == "cholesky" or reveals_rank(self.scaling)
+        scaled = row, col, substitute, self._largest_entry
+        return Equations(system.matrix, *sums, *scaled, is_matched=is_matched)
 
     def _retold(self, reason: str, lineage: Origin) -> "Factor":
         return replace(self, reason=reason, _lineage=lineage)

@@ -27,6 +27,7 @@ from sparsebook.solvers.preparation import (
     is_named,
     refuse_deficient,
     renewable,
+    reveals_rank,
     row_matching,
     symmetric_scaling,
 )
@@ -174,7 +175,7 @@ class Ldlt(Method):
         scaling, words = symmetric_scaling(matrix, system.survey.diagonal, self.scaling)
         factors = np.ones(system.n) if scaling is None else scaling.row
         matrix, largest = scaled(matrix, factors, factors)
-        if not _reveals_rank(scaling):
+        if not reveals_rank(scaling):
             # A column is negligible only if it is so beside the matrix's smallest scale.
             boost = float(equilibration(matrix, symmetric=True).row.max(initial=0.0)) or 1.0
             tolerance = tolerance / boost / boost
@@ -208,12 +209,12 @@ class Ldlt(Method):
     def confirmed(
         self, system: System, prepared: Prepared, parts: Decomposition, least: float = 0.0
     ) -> Decomposition:
-        if least > SMALL and _reveals_rank(prepared.scaling):
+        if least > SMALL and reveals_rank(prepared.scaling):
             return parts
         ones, gathered = np.ones(system.n), None
         if self.rank_tolerance is None:
             doubtful, gathered = doubts(
-                parts, system, ones if _reveals_rank(prepared.scaling) else None
+                parts, system, ones if reveals_rank(prepared.scaling) else None
             )
         else:
             doubtful = np.flatnonzero(parts.pivots.margins(ones) == 0)
@@ -268,11 +269,6 @@ class Lu(Method):
             if prepared.matching is None or not prepared.matching.exact:
                 refuse_deficient(system.matrix)
             raise
-
-
-def _reveals_rank(scaling: Scaling | None) -> bool:
-    """Whether the scaled matrix is the same, more or less, for A and for any D A D."""
-    return scaling is not None and scaling.method in ("diagonal", "hungarian")
 
 
 def check_analysis(analysis: Any, ordering: Any, n: int) -> None:

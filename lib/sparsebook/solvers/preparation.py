@@ -113,6 +113,11 @@ def renewable(option: Any) -> Any:
     return option.method if option.method in METHODS else "auto"
 
 
+def reveals_rank(scaling: Scaling | None) -> bool:
+    """Whether the scaled matrix is the same, more or less, for A and for any D A D."""
+    return scaling is not None and scaling.method in ("diagonal", "hungarian")
+
+
 def is_named(option: Any, *names: str) -> bool:
     """Whether an option, which may be any object, is one of these words."""
     return isinstance(option, str) and option in names

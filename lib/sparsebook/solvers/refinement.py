@@ -12,7 +12,7 @@ from sparsebook.solvers.residuals import COMPONENTWISE, NORMWISE, STRICT
 STEPS = 10
 ACCURATE = 1e-14  # the componentwise backward error above which a solve warns
 _ROUNDING = 4 * EPSILON  # a normwise backward error that is not worth a step
-_SPARSE_STEPS = 3  # for rows that only their allowance excuses: each step gains 16 decades
+_SPARSE_STEPS = 3  # for rows that only their allowance excuses, and then while they gain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +49,7 @@ def refined(equations: Equations, b: Array, steps: int = STEPS) -> tuple[Audit, 
     """
     best = equations.audit(equations.solve(b), b)
     now, columns, step = best, list(range(b.shape[1])), 0
-    rows, before = best.table.tolist(), [np.inf] * len(columns)
+    rows, before = best.table.tolist(), [[np.inf] * best.table.shape[1]] * len(columns)
     while step < steps:
         going = [k for k, row in enumerate(rows) if _wants_more(row, before[k], step)]
         if not going:
@@ -60,7 +60,7 @@ def refined(equations: Equations, b: Array, steps: int = STEPS) -> tuple[Audit, 
                 _columns(now, going),
                 b.take(going, axis=1),
             )
-        step, before = step + 1, [rows[k][COMPONENTWISE] for k in going]
+        step, before = step + 1, [rows[k] for k in going]
         now = equations.audit(now.x + equations.solve(now.residual), b)
         rows, least = now.table.tolist(), best.table.tolist()
         better = [k for k, c in enumerate(columns) if _is_better(rows[k], least[c])]
@@ -81,13 +81,13 @@ def _is_better(row: list[float], best: list[float]) -> bool:
     return row[COMPONENTWISE] <= max(best[COMPONENTWISE], ACCURATE)
 
 
-def _wants_more(row: list[float], before: float, step: int) -> bool:
+def _wants_more(row: list[float], before: list[float], step: int) -> bool:
     error = row[COMPONENTWISE]
     if error > ACCURATE:
         return error < np.inf
-    if row[STRICT] > ACCURATE and step < _SPARSE_STEPS:
+    if row[STRICT] > ACCURATE and (step < _SPARSE_STEPS or row[STRICT] <= before[STRICT] / 2):
         return True
-    return (error > GOOD or row[NORMWISE] > _ROUNDING) and error <= before / 2
+    return (error > GOOD or row[NORMWISE] > _ROUNDING) and error <= before[COMPONENTWISE] / 2
 
 
 def _columns(audit: Audit, chosen: list[int]) -> Audit:

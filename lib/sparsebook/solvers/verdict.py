@@ -10,20 +10,30 @@ from sparsebook.core.errors import AccuracyWarning, SingularMatrixError
 from sparsebook.solvers import condition
 from sparsebook.solvers.equations import EPSILON, Audit, Equations
 from sparsebook.solvers.refinement import ACCURATE, Solution, refined
-from sparsebook.solvers.residuals import COMPONENTWISE, GROWTH, LOAD, NORMWISE
+from sparsebook.solvers.residuals import COMPONENTWISE, GROWTH, LOAD, NORMWISE, STRICT
 
 _NO_DIGIT = 0.5  # a bound on the relative error that deserves a warning
 _CHANCE = 1e-3  # how far a random estimate may fall short of such a bound
 _SAME_UNITS = 1e-8  # the least sum of a column, where every row has the sum 1
+_HARMLESS, _SETTLED = 1e-12, 1e-3  # relative errors in a row
 _NOISE_OF_B, _NOISE_OF_AX = 1e-10, 1e-13  # the rounding that a consistent system may carry
 
 
 class Verdict(NamedTuple):
-    """A solution, and what speaks against it. It is refused if that ``is_fatal``."""
+    """A solution, and what speaks against it. It is refused if that ``is_fatal``.
+
+    ``excused`` is a backward error that only the allowance for sparse rows hides, in unknowns that
+    are more than rounding. It is worth another factorization, but not a warning.
+    """
 
     solution: Solution
     concern: str = ""
     is_fatal: bool = False
+    excused: float = 0.0
+
+    @property
+    def error(self) -> float:
+        return max(self.solution.componentwise_error, self.excused)
 
     def accepted(self, stacklevel: int) -> Array:
         """x, with a warning at that level above the caller, or an error."""
@@ -57,6 +67,7 @@ def judged(
         if error == np.inf:
             overflow = "A is singular to working precision: the solution overflows"
             return Verdict(solution, overflow, True)
+        excused = 0.0
         if nullity:
             is_fatal = error > ACCURATE and not _is_consistent(equations, audit, b, tolerance)
             trouble = f"A is singular (numerical rank {len(b) - nullity} of {len(b)}), " + (
@@ -64,10 +75,12 @@ def judged(
             )
         else:
             is_fatal, trouble = False, _trouble(equations, audit, b, worst, steps)
+            if error <= ACCURATE and worst[STRICT] > _HARMLESS:
+                excused = _excused(equations, audit)
     # The same words for each solve of a loop let Python show the warning once.
     size = f"at most {ACCURATE:.0e}" if error <= ACCURATE else f"{error:.1e}"
     concern = trouble and f"{trouble}; the componentwise backward error is {size}"
-    return Verdict(solution, concern, is_fatal)
+    return Verdict(solution, concern, is_fatal, excused)
 
 
 def _trouble(equations: Equations, audit: Audit, b: Array, worst: list[float], steps: int) -> str:
@@ -89,6 +102,14 @@ def _trouble(equations: Equations, audit: Audit, b: Array, worst: list[float], s
     return (
         f"A is nearly singular for this b, so x may have no correct digit (error bound {bound:.0e})"
     )
+
+
+def _excused(equations: Equations, audit: Audit) -> float:
+    """The worst row whose unknowns a step would hardly move, in columns with no row of noise."""
+    moved = equations.multiply(equations.solve(audit.residual))[1]
+    is_settled = (moved < _SETTLED * audit.size) & (audit.table[:, STRICT] < _SETTLED)
+    error = float((np.abs(audit.residual) / audit.size).max(where=is_settled, initial=0.0))
+    return error if error > _HARMLESS else 0.0
 
 
 def _is_not_units(equations: Equations, audit: Audit, b: Array) -> bool:
