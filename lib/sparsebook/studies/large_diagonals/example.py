@@ -29,6 +29,5 @@ def stages(study: Study) -> pd.DataFrame:
         found = problem("band-60", study.seed)
     matrices = {variant: prepared(found.matrix, variant) for variant in ("None", "MC21", "MPS")}
     matrices["MPS and RCM"] = prepared(found.matrix, "MPS", rcm=True)
-    return pictures.magnitudes(matrices, found.matrix.shape[0]).assign(
-        matrix=found.name, source=found.source
-    )
+    order = matrices["None"].shape[0]
+    return pictures.magnitudes(matrices, order).assign(matrix=found.name, source=found.source)

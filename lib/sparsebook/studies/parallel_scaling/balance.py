@@ -48,7 +48,7 @@ def sweep_phases(A: Csc, part: Array, parts: int, rule: str) -> list[Transfer]:
 
 def unevenness(phases: list[Transfer]) -> Row:
     """The imbalance of what a part sends: its mean and maximum over phases, and that of the sum."""
-    row = {}
+    row: Row = {}
     for name in _LOADS:
         loads = [getattr(phase, f"{name}_by_part") for phase in phases]
         each = [imbalance(load) for load in loads]

@@ -22,13 +22,7 @@ _FAMILIES: dict[str, Callable[[int, int], Any]] = {
     "random": lambda n, seed: gallery.random_matrix(n, per_column=4, decades=4, seed=seed),
 }
 _QUICK = ["blockqp-4500-4", "convection-4096-8", "laplacian-22500-8"]
-_FURTHER = [
-    "Schenk_IBMNA/c-52",
-    "ATandT/onetone2",
-    "Averous/epb3",
-    "AMD/G2_circuit",
-    "Cunningham/qa8fk",
-]
+_FURTHER = ["Schenk_IBMNA/c-52", "ATandT/onetone2", "Averous/epb3"]
 FAMILY_LIMIT = 5
 
 
