@@ -48,10 +48,10 @@ def memory_room() -> float:
 @functools.cache
 def _groups(controller: str, process: Path) -> list[Path]:
     """The folders of the process's group and of its visible ancestors."""
-    own = {}
+    own: dict[str, PurePosixPath] = {}
     for line in _lines(process / "cgroup"):
-        _, controllers, path = line.split(":", 2)
-        own |= dict.fromkeys(controllers.split(","), PurePosixPath(path))  # version 2 names none
+        _, names, place = line.split(":", 2)
+        own |= dict.fromkeys(names.split(","), PurePosixPath(place))  # version 2 names none
     groups = []
     for controllers, root, folder in _mounts(process):
         name = next((name for name in (controller, "") if name in controllers), None)
