@@ -41,9 +41,10 @@ class Columns:
     ) -> Verdict:
         """The solutions of all slices together, with the verdict of the worst."""
         if not sparse and self._block.shape[1] == 1 and isinstance(self._block, np.ndarray):
-            part, *rest = solve(self._block.astype(self.dtype, copy=False))
+            part, concern, is_fatal, excused = solve(self._block.astype(self.dtype, copy=False))
             measures = part.backward_error, part.steps, part.componentwise_error
-            return Verdict(Solution(part.x.reshape(self.shape), *measures), *rest)
+            solution = Solution(part.x.reshape(self.shape), *measures)
+            return Verdict(solution, concern, is_fatal, excused)
         x: Any = [] if sparse else None
         worst, errors, start, excused = None, [], 0, 0.0
         for block in self.slices(room):

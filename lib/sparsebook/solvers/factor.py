@@ -292,10 +292,11 @@ class Factor:
         def substitute(b: Array, transposed: bool) -> Array:
             return in_parts(lambda y: parts.substitute(y, transposed), b, system.is_complex)
 
-        sums = survey.row_sums, survey.col_sums
+        known = system.matrix, survey.row_sums, survey.col_sums, row, col
         is_matched = self.kind == "cholesky" or reveals_rank(self.scaling)
-        scaled = row, col, substitute, self._largest_entry
-        return Equations(system.matrix, *sums, *scaled, is_matched=is_matched)
+        return Equations(
+            *known, substitute=substitute, largest=self._largest_entry, is_matched=is_matched
+        )
 
     def _retold(self, reason: str, lineage: Origin) -> "Factor":
         return replace(self, reason=reason, _lineage=lineage)

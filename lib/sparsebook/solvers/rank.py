@@ -66,7 +66,7 @@ def _are_right(parts: Decomposition, A: Csc, places: Array, gathered: Array) -> 
     seen = parts.lower.forward(products(A, _vectors(parts, places, mixture), False)[0])
     if parts.pivots.subdiagonal is not None:
         parts.pivots.solve(seen)
-    return (np.abs(seen[places] / mixture - 1) < 0.05).all(axis=1)
+    return np.abs(seen[places] / mixture - 1).max(axis=1) < 0.05
 
 
 def _mixture(gathered: Array, count: int) -> Array:
