@@ -66,6 +66,7 @@ def _methods(table: pd.DataFrame) -> list[Claim]:
     steps, converged = _by_method(table, "iterations"), _by_method(table, "converged").astype(bool)
     gain = (steps["yang-murty"] / steps["pscm"])[converged["pscm"]]
     is_open = ~converged["yang-murty"][gain.index] & (gain < 2)  # its budget ran out too soon
+    table = table.assign(thesis_gflop=table.get("thesis_gflop", float("nan")))  # old runs lack it
     flops = _by_method(table, "thesis_gflop").where(converged)
     over = flops[["sscm", "pscm"]].min(axis="columns") / flops["bscm"]
     return [

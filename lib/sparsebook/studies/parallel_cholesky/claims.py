@@ -191,6 +191,7 @@ def _parameters(tables: Tables, error: float) -> list[Claim]:
 
 
 def _growth(table: pd.DataFrame) -> list[Claim]:
+    table = table.assign(extend_add_most=table.get("extend_add_most", np.nan))  # old runs lack it
     words = table.query("ranks >= 64").set_index(["mapping", "n", "ranks"]).sort_index()
     ours = words.loc["subforest"]
     dense, extend_add = (
@@ -213,7 +214,7 @@ def _growth(table: pd.DataFrame) -> list[Claim]:
         paper(
             "Appendix D", "The extend-add sends the same order of words under both mappings."
         ).judged(
-            max(total.max(), busiest.max()) < 2,
+            below(np.maximum(total.max(), busiest.max()), 2),
             f"Under the subforest mapping the busiest processor sends {span(busiest)} times as "
             f"much, and all together {span(total)} times; we allow 2.",
         ),
