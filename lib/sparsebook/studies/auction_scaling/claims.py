@@ -154,7 +154,7 @@ def _ordering(ordered: pd.DataFrame, scaled: pd.Series, short: pd.DataFrame) -> 
     yield paper("Section 4.3", statement).on_all(
         (short["complete"] <= _SIMILAR * short["hungarian"]).reset_index(drop=True),
         f"The paper gives no counts; ours are {counts}, within a quarter on {{}} because ε has "
-        f"grown coarse by the end (the stopped auction delays {span(short['auction'], ',.0f')}).",
+        f"grown coarse by the end (stopped, it delays at least {short['auction'].min():,.0f}).",
     )
 
 
