@@ -92,15 +92,7 @@ def unpivoted_triangle(engine: Engine, nodes: Array) -> Triangle:
     analysis = engine.analysis
     table = np.empty((len(nodes) + analysis.n // PANEL, NODE + 1), np.int64)
     count, entries, tallest = _panels(nodes, engine.fronts, analysis.row_ptr, table)
-    return Triangle(
-        analysis.rows,
-        table[:count],
-        engine.arrays,
-        int(entries),
-        int(tallest),
-        engine.dtype,
-        analysis.parent,
-    )
+    return _triangle(engine, analysis.rows, table[:count], entries, tallest)
 
 
 def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
@@ -109,18 +101,15 @@ def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
     table = np.empty((analysis.nodes, NODE + 1), np.int64)
     count, length, entries, tallest = _fronts(fronts, side, analysis.first, analysis.row_ptr, table)
     rows = np.empty(length, np.int32)
-    triangle = Triangle(
-        rows,
-        table[:count],
-        engine.arrays,
-        int(entries),
-        int(tallest),
-        engine.dtype,
-        analysis.parent,
-    )
+    triangle = _triangle(engine, rows, table[:count], entries, tallest)
     order, position = np.empty(analysis.n, np.int64), np.empty(analysis.n, np.int32)
     _renumber(triangle.blocks, fronts, analysis.rows, analysis.row_ptr, order, position)
     return triangle, order
+
+
+def _triangle(engine: Engine, rows: Array, table: Array, entries: int, tallest: int) -> Triangle:
+    sizes = int(entries), int(tallest)
+    return Triangle(rows, table, engine.arrays, *sizes, engine.dtype, engine.analysis.parent)
 
 
 @kernel(allocates=False)

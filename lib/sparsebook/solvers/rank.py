@@ -102,10 +102,7 @@ class Revealed(Decomposition):
         self._computed, self.pivots = parts.pivots, parts.pivots.without(doubtful)
         self._restored: list[tuple[sp.csc_array, Array]] = []  # W and Wᴴ A W
         self._null: list[tuple[Array, Array | None]] = []  # pivots, and combinations of their v
-        self.surplus, self._whole = (
-            surplus,
-            None if surplus is None else as_matrix(A.to_scipy().copy()),
-        )
+        self._left_out = None if surplus is None else (as_matrix(A.to_scipy().copy()), surplus)
         self._sign, self._logarithm = 1.0, 0.0  # that the changes of basis took from det A
         if gathered is None:
             self._null.append((doubtful, None))
@@ -138,9 +135,7 @@ class Revealed(Decomposition):
         zero = [places for places, mixture in self._null if mixture is None]
         D = self._computed.without(np.concatenate([np.empty(0, np.int64), *zero]))
         factors = replace(super().explicit(), D=D.to_scipy())
-        if self.surplus is None or self._whole is None:
-            return factors
-        return completed(factors, self, self._whole, self.surplus)
+        return factors if self._left_out is None else completed(factors, self, *self._left_out)
 
     def null_vectors(self, A: Csc) -> Array:
         """A basis of the null space."""
