@@ -135,6 +135,22 @@ def test_an_x_that_rounding_in_b_decides_warns():
 
 
 @pytest.mark.real
+@pytest.mark.parametrize("seed", [1, 5, 8, 12])
+def test_interior_point_systems_keep_their_inertia_and_their_digits(seed):
+    B = sp.csc_array(sb.load("LPnetlib/lp_e226"), dtype=float)
+    (m, n), rng = B.shape, np.random.default_rng(seed)
+    weights = 1e-8 + 10 ** rng.uniform(-12, 12, n)
+    K = sp.block_array([[sp.diags_array(weights), B.T], [B, -1e-8 * sp.eye_array(m)]]).toarray()
+    b, right = rng.standard_normal(n + m), np.zeros(n + m, np.longdouble)
+    for _ in range(8):
+        right += np.linalg.solve(K, (b - K @ right).astype(float))
+    assert sb.ldlt(K).inertia == (n, m, 0)
+    x = sb.solve(K, b)
+    assert oettli_prager(K, x, b) <= 1e-14
+    assert abs(x - right).max() <= 1e-9 * abs(right).max()
+
+
+@pytest.mark.real
 def test_ex6_warns():
     A = sb.load("FIDAP/ex6")
     with pytest.warns(sb.AccuracyWarning, match="singular"):
