@@ -1,9 +1,9 @@
 """Whether a matrix is symmetric or Hermitian to rounding, decided for each pair of entries.
 
 Mirror entries may differ by the rounding of the larger one. Where a sum has cancelled they may
-differ by more, but only by what is negligible both beside √|aᵢᵢ aⱼⱼ|, which no symmetric scaling
-changes, and beside each of the rows and columns i and j, which a large diagonal elsewhere cannot
-help with.
+differ by more, but only by what is negligible beside the units of i and j, which follow any
+symmetric scaling. Unless the two agree to half their digits, it must also be negligible in each of
+the rows and columns i and j, so that one large diagonal entry cannot excuse it.
 """
 
 from collections.abc import Callable
