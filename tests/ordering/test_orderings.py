@@ -98,7 +98,7 @@ def test_minimum_degree_finds_the_elimination_tree_on_its_way(fill):
         graph, _ = compress(graph_of(A))
         found = minimum_degree(graph, fill=fill)
         assert sorted(found.vertices) == list(range(graph.n))
-        for name, value in vars(elimination_tree(graph, found.vertices)).items():
+        for name, value in elimination_tree(graph, found.vertices)._asdict().items():
             np.testing.assert_array_equal(getattr(found, name), value)
 
 

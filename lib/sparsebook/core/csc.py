@@ -14,7 +14,7 @@ MatrixLike: TypeAlias = Any
 """Any SciPy sparse array or matrix, or a dense array."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Csc:
     """Compressed columns with sorted rows, no duplicates and finite values.
 

@@ -1,9 +1,11 @@
-"""Public names that are imported when first used, so that importing a package is quick."""
+"""What waits until it is first used: a package's public names, and an object's attributes."""
 
 import importlib
 import sys
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
 
 
 def lazy_exports(
@@ -23,3 +25,16 @@ def lazy_exports(
         return value
 
     return get, lambda: sorted(exports)
+
+
+class cached(Generic[T]):
+    """``functools.cached_property`` without Python 3.11's lock, which all instances share."""
+
+    def __init__(self, function: Callable[[Any], T]) -> None:
+        self._function, self._name, self.__doc__ = function, function.__name__, function.__doc__
+
+    def __get__(self, instance: Any, owner: Any = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._name] = self._function(instance)
+        return value

@@ -54,6 +54,16 @@ def at(array: Array, offset: int) -> Array:
     return array[offset:]
 
 
+def _emit_flat(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return first_entry(context, builder, signature.args[0], args[0])
+
+
+@native(lambda block: types.CPointer(block.dtype), _emit_flat)
+def flat(block: Array) -> Array:
+    """The entries of a C-contiguous block, row after row; a bare pointer too."""
+    return block.reshape(-1)
+
+
 def fetch(builder: Any, start: Any, offset: Any) -> None:
     """The instruction of ``prefetch``."""
     place = builder.bitcast(builder.gep(start, [offset]), cgutils.voidptr_t)

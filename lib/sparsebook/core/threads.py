@@ -4,8 +4,8 @@ import ctypes
 import functools
 import os
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any
 
 
@@ -56,21 +56,25 @@ class _ThreadLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._limit = ExitStack()
+        self._before: list[tuple[Any, int]] = []
 
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
+    def __call__(self) -> "_ThreadLimit":
+        return self
+
+    def __enter__(self) -> None:
         with self._lock:
             if self._holders == 0:
-                self._limit.enter_context(_libraries().limit(limits=1))
+                counts = [(library, library.get_num_threads()) for library in _libraries()]
+                self._before = [pair for pair in counts if pair[1] not in (1, None)]
+                for library, _ in self._before:
+                    library.set_num_threads(1)
             self._holders += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._holders -= 1
-                if self._holders == 0:
-                    self._limit.close()
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            for library, threads in () if self._holders else self._before:
+                library.set_num_threads(threads)
 
 
 @functools.cache
@@ -79,7 +83,7 @@ def _libraries() -> Any:
     import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 single_threaded = _ThreadLimit()

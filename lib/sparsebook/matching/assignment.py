@@ -5,10 +5,14 @@ matched. In a tall matrix the row duals start equal, and fall only once their ro
 the rows left over end with the largest, as optimality demands.
 """
 
+import math
+
 import numpy as np
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
+from sparsebook.core.native import short_loops
 from sparsebook.matching.bidding import bid_exactly, bid_with_scaling
 from sparsebook.matching.cardinality import cheap_matching, maximum_matching
 from sparsebook.matching.entries import diagonal_positions, log_costs
@@ -20,7 +24,7 @@ _SET_UP = 1 << 15  # entries that plain searches scan in the time that it takes 
 
 def hungarian(C: Csc) -> Solution | None:
     """Duff and Koster's Section 4: a cheap start, then one shortest augmenting path a column."""
-    u, v = _starting_duals(C)
+    u, v, _ = _starting_duals(C.ptr, C.idx, C.val, C.shape[0])
     pairs = Pairs.empty(C.shape)
     cheap_matching(_tight_edges(C, u, v), pairs)
     return Solution(pairs.row_of_col, u, v) if Paths(C, pairs, u, v).augment_all() else None
@@ -32,14 +36,14 @@ def guided_hungarian(C: Csc) -> Solution | None:
     It starts from a maximum matching of the tight edges. Plain searches go on for as long as the
     work of two passes matches a third of the columns left, which is enough for most matrices.
     """
-    u, v = _starting_duals(C)
-    if v.max(initial=0.0) == np.inf or u.max(initial=0.0) == np.inf:  # an empty line
+    u, v, shortest = _starting_duals(C.ptr, C.idx, C.val, C.shape[0])
+    if shortest == 0:
         return None
     pairs = Pairs.empty(C.shape)
     solution = Solution(pairs.row_of_col, u, v)
     if not maximum_matching(_tight_edges(C, u, v), pairs):
         return solution
-    if only := _triangular(C, u):
+    if shortest == 1 and (only := _triangular(C, u)):
         return only
     start, paths = u.copy(), Paths(C, pairs, u, v)
     roots = pairs.free_columns()
@@ -63,8 +67,8 @@ def dominant_diagonal(A: Csc) -> Solution | None:
     positions = diagonal_positions(A)
     if positions is None:
         return None
-    root = np.sqrt(np.abs(A.val[positions]))
-    if not _is_dominant(A.ptr, A.idx, A.val, root):
+    root = np.empty(len(positions))
+    if not _is_dominant(A.ptr, A.idx, A.val, positions, root):
         return None
     dual = log_costs(root)
     return Solution(np.arange(len(dual)), dual, dual.copy())
@@ -78,18 +82,8 @@ def _triangular(C: Csc, start: Array) -> Solution | None:
     return found if m == n and _peel(C.ptr, C.idx, C.val, *found, *work) else None
 
 
-def _starting_duals(C: Csc) -> tuple[Array, Array]:
-    """v_j = min_i c_ij; then u_i = min_j (c_ij - v_j), unless the matrix is tall."""
-    m, n = C.shape
-    u, v = np.full(m, np.inf if m == n else 0.0), np.empty(n)
-    _reduce(C.ptr, C.idx, C.val, u, v)
-    return u, v
-
-
 def _tight_edges(C: Csc, u: Array, v: Array) -> Csc:
-    ptr, idx = np.zeros_like(C.ptr), np.empty_like(C.idx)
-    _select_tight(C.ptr, C.idx, C.val, u, v, ptr, idx)
-    return Csc(C.shape, ptr, idx[: ptr[-1]], C.val[:0])
+    return Csc(C.shape, *_select_tight(C.ptr, C.idx, C.val, u, v), C.val[:0])
 
 
 def _finish_with_guidance(paths: Paths) -> bool:
@@ -137,32 +131,47 @@ def _raise_row_duals(paths: Paths, start: Array) -> None:
 
 
 @kernel
-def _reduce(ptr: Array, idx: Array, cost: Array, u: Array, v: Array) -> None:
-    for j in range(len(v)):
+def _starting_duals(ptr: Array, idx: Array, cost: Array, m: int) -> tuple[Array, Array, int]:
+    """v_j = min_i c_ij; then u_i = min_j (c_ij - v_j), unless the matrix is tall.
+
+    Last comes the length of the shortest column, or 0 if a square matrix has an empty row.
+    """
+    short_loops()
+    n, shortest = len(ptr) - 1, m + 1
+    u, v = empty(m, np.float64), empty(n, np.float64)
+    for i in range(m):
+        u[i] = np.inf if m == n else 0.0
+    for j in range(n):
         least = np.inf
         for p in range(ptr[j], ptr[j + 1]):
             least = cost[p] if cost[p] < least else least
-        v[j] = least
+        v[j], shortest = least, min(shortest, ptr[j + 1] - ptr[j])
         for p in range(ptr[j], ptr[j + 1]):
-            i, c = idx[p], cost[p] - least
-            u[i] = c if c < u[i] else u[i]
+            k, c = idx[p], cost[p] - least
+            u[k] = c if c < u[k] else u[k]
+    for i in range(m):
+        shortest *= u[i] < np.inf
+    return u, v, shortest
 
 
 @kernel
-def _select_tight(
-    ptr: Array, idx: Array, cost: Array, u: Array, v: Array, out_ptr: Array, out_idx: Array
-) -> None:
-    q = 0
+def _select_tight(ptr: Array, idx: Array, cost: Array, u: Array, v: Array) -> tuple[Array, Array]:
+    short_loops()
+    out_ptr, out_idx = empty(len(ptr), np.int64), empty(len(idx), np.int32)
+    out_ptr[0] = q = 0
     for j in range(len(v)):
         dual = v[j]
         for p in range(ptr[j], ptr[j + 1]):
             i = out_idx[q] = idx[p]
             q += cost[p] - u[i] <= dual
         out_ptr[j + 1] = q
+    return out_ptr, out_idx[:q]
 
 
 @kernel
-def _is_dominant(ptr: Array, idx: Array, val: Array, root: Array) -> bool:
+def _is_dominant(ptr: Array, idx: Array, val: Array, positions: Array, root: Array) -> bool:
+    for j in range(len(root)):
+        root[j] = math.sqrt(abs(val[positions[j]]))
     for j in range(len(root)):
         limit = (1 + 1e-14) * root[j]
         for p in range(ptr[j], ptr[j + 1]):

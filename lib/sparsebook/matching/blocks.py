@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.jit import kernel
@@ -147,10 +148,7 @@ def strong_components(A: Csc, col_of_row: Array) -> tuple[Array, int]:
 
     With each row in its column's block, no entry is below the diagonal blocks.
     """
-    n = A.shape[1]
-    block = np.zeros(n, np.int32)
-    work = np.empty(n, np.int32), np.empty((n, 3), np.int64)
-    return block, _tarjan(A.ptr, A.idx, col_of_row, block, *work)
+    return _tarjan(A.ptr, A.idx, col_of_row)
 
 
 def _too_few(many: Array, noun: str, few: Array, other: str) -> str:
@@ -165,16 +163,15 @@ def _listed(indices: Array, noun: str) -> str:
     return f"{noun}{'s' * (len(indices) > 1)} {', '.join(map(str, indices[:_LISTED]))}{more}"
 
 
-@kernel(allocates=False)
-def _tarjan(
-    ptr: Array, idx: Array, col_of_row: Array, low: Array, pending: Array, path: Array
-) -> int:
+@kernel
+def _tarjan(ptr: Array, idx: Array, col_of_row: Array) -> tuple[Array, int]:
     """Tarjan's search, in which a column's number is its place on the ``pending`` stack, from 1.
 
     A finished column's ``low`` counts its block down from the largest integer, so that it lowers
     no other. It ends as the block itself.
     """
-    n, count, size = len(low), 0, 0
+    n, count, size = len(ptr) - 1, 0, 0
+    low, pending, path = filled(n, np.int32, 0), empty(n, np.int32), empty((n, 3), np.int64)
     # A matrix that is mostly lower triangular is searched from its end, where the paths are short.
     is_backwards = ptr[n // 2] > ptr[n] - ptr[n - n // 2]
     for turn in range(n):
@@ -208,4 +205,4 @@ def _tarjan(
             least = min(least, low[j])
     for j in range(n):
         low[j] = _LAST - low[j]
-    return count
+    return low, count

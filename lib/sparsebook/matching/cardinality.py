@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import inner, kernel
 from sparsebook.matching.pairs import SLICE, Pairs
@@ -27,19 +28,8 @@ def maximum_matching(A: Csc, pairs: Pairs) -> int:
     So each phase is linear. Alternate ones scan the columns backwards: the PF+ of Duff, Kaya and
     Uçar. Where a few long paths use up each phase, and progress is slow, push-relabel takes over.
     """
-    ahead = A.ptr.copy()
-    if not _cheap_matching(A.ptr, A.idx, *pairs, ahead):
-        return 0
-    roots, work, phase = pairs.free_columns(), (ahead, *_workspace(A)), 0
-    while before := len(roots):
-        phase += 1
-        _search(A.ptr, A.idx, *pairs, roots, *work, phase, phase % 2 * 2 - 1, True, A.nnz + 1)
-        roots = roots[pairs.row_of_col[roots] < 0]
-        if len(roots) == before:
-            break
-        if phase > 1 and len(roots) > 8 + before // 2:
-            return push_relabel(A, pairs)
-    return len(roots)
+    left = _phases(A.ptr, A.idx, *pairs)
+    return push_relabel(A, pairs) if left < 0 else left
 
 
 def cheap_matching(A: Csc, pairs: Pairs) -> None:
@@ -75,6 +65,34 @@ def _free_row(ptr: Array, idx: Array, col_of_row: Array, ahead: Array, j: int) -
 
 
 @kernel
+def _phases(ptr: Array, idx: Array, row_of_col: Array, col_of_row: Array) -> int:
+    """Returns the number of columns left, or -1 if progress is slow."""
+    n = len(row_of_col)
+    ahead = empty(n, np.int64)
+    for j in range(n):
+        ahead[j] = ptr[j]
+    if not _cheap_matching(ptr, idx, row_of_col, col_of_row, ahead):
+        return 0
+    roots, cursor, path = empty(n, np.int64), empty(n, np.int64), empty(n, np.int32)
+    graph, seen = (ptr, idx, row_of_col, col_of_row), filled(len(col_of_row), np.int32, 0)
+    for j in range(n):
+        roots[j] = j
+    phase, left = 0, n
+    while True:
+        before, left = left, 0
+        for r in range(before):
+            roots[left] = roots[r]
+            left += row_of_col[roots[r]] < 0
+        if left == 0 or (phase and left == before):
+            return left
+        if phase > 1 and left > 8 + before // 2:
+            return -1
+        phase += 1
+        step = phase % 2 * 2 - 1
+        _search(*graph, roots[:left], ahead, cursor, path, seen, phase, step, True, len(idx) + 1)
+
+
+@kernel(allocates=False)
 def _search(
     ptr: Array,
     idx: Array,
@@ -123,7 +141,7 @@ def _search(
     return len(roots), stamp
 
 
-@kernel
+@kernel(allocates=False)
 def _cheap_matching(
     ptr: Array, idx: Array, row_of_col: Array, col_of_row: Array, ahead: Array
 ) -> int:

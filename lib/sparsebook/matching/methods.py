@@ -3,8 +3,9 @@
 import numpy as np
 
 from sparsebook.core.checks import as_choice, as_integer, as_matrix, as_threads
-from sparsebook.core.csc import Csc, MatrixLike
+from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
+from sparsebook.core.jit import kernel
 from sparsebook.matching import assignment, bottleneck, cardinality, entries
 from sparsebook.matching.approximate import approximate
 from sparsebook.matching.auction import auction
@@ -104,7 +105,7 @@ def match(
             solution = approximate(matrix, _log_costs(matrix), threads)
         else:
             solution, cover = _largest_product(matrix, method)
-        value = _log_product(solution)
+        value = _log_product(*solution)
     (rows, u, v), cover = solution, cover or shorter_side(matrix.shape)
     rows, size = rows.astype(np.int64, copy=False), int(np.count_nonzero(rows >= 0))
     return Matching(rows, size, objective, method, value, u, v, *cover, history)
@@ -164,9 +165,11 @@ def _log_costs(A: Csc) -> Csc:
     return A.with_values(entries.log_costs(A.val))
 
 
-def _log_product(solution: Solution) -> float:
+@kernel(allocates=False)
+def _log_product(rows: Array, u: Array, v: Array) -> float:
     """log|a_ij| = -u_i - v_j on the matching."""
-    rows, u, v = solution
-    if rows.min(initial=0) < 0:
-        rows, v = rows[rows >= 0], v[rows >= 0]
-    return 0.0 - float((u.take(rows) + v).sum())
+    total = 0.0
+    for j in range(len(rows)):
+        if rows[j] >= 0:
+            total -= u[rows[j]] + v[j]
+    return total

@@ -18,7 +18,9 @@ class Pairs(NamedTuple):
 
     @classmethod
     def empty(cls, shape: tuple[int, int]) -> "Pairs":
-        return cls(np.full(shape[1], -1, np.int32), np.full(shape[0], -1, np.int32))
+        both = np.empty(shape[1] + shape[0], np.int32)
+        both.fill(-1)
+        return cls(both[: shape[1]], both[shape[1] :])
 
     def free_columns(self) -> Array:
         return (self.row_of_col < 0).nonzero()[0]

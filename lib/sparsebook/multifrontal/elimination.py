@@ -21,26 +21,24 @@ def eliminate(
     engine = Engine(problem, analysis, budget)
     engine.run(schedule)
     if engine.has_pivoting:
-        triangles, labels = zip(
-            *(pivoted_triangle(engine, side) for side in range(sides)), strict=True
-        )
-        orders = [analysis.permutation[side] for side in labels]
-        diagonal, extra = (engine.pivots[start::2].take(labels[-1]) for start in (0, 1))
+        lower, rows, diagonal, extra = first = pivoted_triangle(engine, 0)
+        upper, columns, diagonal, extra = pivoted_triangle(engine, 1) if sides == 2 else first
     else:
-        triangles = (unpivoted_triangle(engine, np.arange(analysis.nodes)),)
-        orders, diagonal, extra = [analysis.permutation], engine.pivots, np.empty(0)
+        lower = upper = unpivoted_triangle(engine, np.arange(analysis.nodes))
+        rows = columns = analysis.permutation
+        diagonal = extra = engine.pivots
     if kind == "cholesky" or (kind == "ldlt" and problem.hermitian):
         diagonal = np.ascontiguousarray(diagonal.real)
     return Elimination(
-        lower=triangles[0],
-        upper=triangles[-1],
-        rows=orders[0],
-        columns=orders[-1],
+        lower=lower,
+        upper=upper,
+        rows=rows,
+        columns=columns,
         diagonal=diagonal,
         subdiagonal=extra if kind == "ldlt" else None,
-        largest_front=triangles[0].tallest,
+        largest_front=lower.tallest,
         factor_bytes=sum(array.nbytes for array in engine.arrays),
-        delayed=int(engine.fronts[:, DELAYED].sum()),
-        perturbed=int(np.count_nonzero(extra)) if kind == "lu" else 0,
+        delayed=int(engine.fronts[:, DELAYED].sum()) if engine.has_pivoting else 0,
+        perturbed=int(np.count_nonzero(extra)) if problem.pivoting.replacement else 0,
         threads=schedule.threads,
     )

@@ -4,12 +4,13 @@ import threading
 import time
 from collections import deque
 from contextlib import nullcontext
+from operator import attrgetter
 
 import numpy as np
 
 from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array
-from sparsebook.core.elimination import Pivoting, Problem, no_pivot, not_definite
+from sparsebook.core.elimination import Problem, no_pivot, not_definite
 from sparsebook.core.errors import InputError
 from sparsebook.core.jit import COMPILED
 from sparsebook.core.threads import in_threads, single_threaded
@@ -19,11 +20,12 @@ from sparsebook.multifrontal.dense.addresses import address_table
 from sparsebook.multifrontal.dense.team import BOARD_LENGTH, assist, dismiss
 from sparsebook.multifrontal.schedule import Schedule
 from sparsebook.multifrontal.storage import Storage, Workspace
-from sparsebook.multifrontal.traversal import TRAVERSALS, assign_lanes
+from sparsebook.multifrontal.traversal import TRAVERSALS
 
 _PAUSE = 2e9  # flops between returns to Python, where Ctrl-C is noticed
 _NAP, _LONGEST_NAP = 5e-5, 1e-3  # seconds that a helper sleeps: longer while it finds nothing
 _NO_BLAS = 1e6  # flops too few for a product that BLAS would spread over threads
+_TREE = attrgetter(*layout.Tree._fields)
 
 
 class Engine:
@@ -42,13 +44,10 @@ class Engine:
         self.arrays, self.fronts = self.storage.arrays, self.storage.fronts
         self.pivots = np.zeros((2 if self.has_pivoting else 1) * analysis.n, self.dtype)
         self.shared = layout.Shared(self.fronts, address_table(analysis.nodes), self.pivots)
-        self._problem = (
-            Pivoting(*map(float, problem.pivoting)),  # an integer would compile a second traversal
-            bool(problem.hermitian) and kind != "lu",
-            layout.Tree(*[getattr(analysis, name) for name in layout.Tree._fields]),
-            tuple(layout.Columns(A.ptr, A.idx, A.val) for A in (matrices[0], matrices[-1])),
-            self.shared,
-        )
+        self._hermitian, B, T = bool(problem.hermitian) and kind != "lu", matrices[0], matrices[-1]
+        pivoting = tuple(map(float, problem.pivoting))  # integers would compile another traversal
+        columns = (B.ptr, B.idx, B.val), (T.ptr, T.idx, T.val)
+        self._records = pivoting, _TREE(analysis), self.shared[:], *columns
         self._lock = threading.Lock()
         self._stopped = False
 
@@ -92,13 +91,13 @@ class Engine:
 
     def _run_task(self, nodes: Array, space: Workspace) -> None:
         space.open(nodes)
-        assign_lanes(nodes, self.analysis.parent, self.fronts)
         reason, reached = layout.PAUSED, 0
+        given = self._hermitian, self._records, space.tables[:]
         while reason != layout.FINISHED and not self._stopped:
             # Interpreted code would warn of what it computes in the scratch above diagonals.
             with nullcontext() if COMPILED else np.errstate(all="ignore"):
                 reason, reached, flops = TRAVERSALS[self.kind](
-                    nodes, reached, _PAUSE, self.budget.flops_left, *self._problem, space.tables
+                    nodes, reached, _PAUSE, self.budget.flops_left, *given
                 )
             self.budget.spend(flops)
             if reason == layout.SHORT_OF_SPACE:

@@ -28,6 +28,7 @@ class Tree(NamedTuple):
     """The arrays of an ``Analysis`` that kernels read."""
 
     first: Array
+    parent: Array
     child_ptr: Array
     children: Array
     row_ptr: Array

@@ -6,7 +6,7 @@ is put above the subtrees even for one thread, and ends its task.
 """
 
 import heapq
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,17 +31,16 @@ class Schedule(NamedTuple):
 
 def plan(analysis: Analysis, threads: int | None) -> Schedule:
     """Tasks for at most ``threads`` threads, and no more than there are cores; None means all."""
-    if analysis.padded_flops <= min(2 * _LARGE_UPDATE, _WORTH_A_THREAD / 40):  # not worth a plan
-        return _one_task(analysis)
+    totals = analysis._totals
+    total = _cost(totals.flops, analysis.nodes, totals.rectangles, totals.updates)
+    worth = int(total // _WORTH_A_THREAD)
+    threads = min(as_threads(threads), core_count(), worth) if worth > 1 else 1
+    if threads == 1 and totals.largest_update <= _LARGE_UPDATE:
+        return Schedule([], [np.arange(analysis.nodes)] if analysis.nodes else [], 1)
     k, m = analysis.pivots, analysis.sizes
-    entries, updates = k * m, (m - k) ** 2 // 2
-    # Beside its arithmetic, a front costs about this many flops in overhead and memory traffic.
-    cost = analysis.work + 2500.0 + 60.0 * entries + 25.0 * updates
-    total = cost.sum()
-    threads = int(max(1, min(as_threads(threads), core_count(), total // _WORTH_A_THREAD)))
-    if threads == 1 and updates.max(initial=0) <= _LARGE_UPDATE:
-        return _one_task(analysis)
-    is_large = updates > max(_LARGE_UPDATE, entries.sum() // 32)
+    updates = (m - k) ** 2 // 2
+    cost = _cost(analysis.work, 1, k * m, updates)
+    is_large = updates > max(_LARGE_UPDATE, totals.rectangles // 32)
     is_top = _subtree_sums(analysis, is_large) > 0
     weight = _subtree_sums(analysis, cost)
     tasks = threads * int(min(max(total // (threads * _WORTH_A_TASK), 1), 4))
@@ -59,8 +58,9 @@ def plan(analysis: Analysis, threads: int | None) -> Schedule:
     return Schedule(_subtree_tasks(analysis, is_top, weight, tasks), runs, threads)
 
 
-def _one_task(analysis: Analysis) -> Schedule:
-    return Schedule([], [np.arange(analysis.nodes)] if analysis.nodes else [], 1)
+def _cost(flops: Any, fronts: int, entries: Any, updates: Any) -> Any:
+    """In flops. Beside its arithmetic, a front costs overhead and memory traffic."""
+    return flops + 2500.0 * fronts + 60.0 * entries + 25.0 * updates
 
 
 def _subtree_sums(analysis: Analysis, values: Array) -> Array:

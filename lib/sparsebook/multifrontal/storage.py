@@ -14,7 +14,7 @@ from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, kernel
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.multifrontal.dense.addresses import address, address_table, note_address
+from sparsebook.multifrontal.dense.addresses import address, address_table
 from sparsebook.multifrontal.dense.blocks import packed_size
 from sparsebook.multifrontal.layout import (
     ARENAS,
@@ -32,6 +32,7 @@ from sparsebook.multifrontal.layout import (
 )
 
 _SMALLEST = 1 << 13  # entries
+_SMALL = 16  # times that
 _SHARED_OUTBOX = 1 << 17  # a larger contribution has an array to itself, to be freed when read
 
 
@@ -54,8 +55,9 @@ class Storage:
         entries = self.sides * sum(self.demand(nodes)[0] for nodes in tasks)
         self._reserved = self.budget.allocate(entries, entries, dtype=self.dtype)
 
-    def demand(self, nodes: Array) -> tuple[int, int]:
-        """The entries of one side of a task's factor, and the order of its largest update."""
+    def demand(self, nodes: Array) -> tuple[int, int, int]:
+        """The entries of one side of a task's factor, the order of its largest update, and a guess
+        at its scratch."""
         return _demand(nodes, self.analysis.first, self.analysis.row_ptr, self._has_pivoting)
 
     def claim(self, entries: int) -> Array:
@@ -78,6 +80,8 @@ class Storage:
 
     def discard_read(self, node: int) -> None:
         """Free the contributions to nodes up to this one."""
+        if not self._outboxes:
+            return
         read = sum(len(array) for reader, array in self._outboxes if reader <= node)
         self.budget.release(read, self.dtype)
         self._outboxes = [outbox for outbox in self._outboxes if outbox[0] > node]
@@ -106,14 +110,15 @@ class Workspace:
     def open(self, nodes: Array) -> None:
         """Begin a task."""
         storage, self._posted = self._storage, 0
-        entries, order = storage.demand(nodes)
+        entries, order, widest = storage.demand(nodes)
         for arena in range(FACTOR, FACTOR + storage.sides):
             self._use(arena, storage.claim(entries), 0)
         self._stack_guess = 2 * storage.sides * order**2
-        if self._stack_guess <= _SMALLEST:  # cheaper than waiting for the traversal to ask
-            for arena in (EVEN_STACK, ODD_STACK, WORK):
-                if not self._arrays[arena]:
-                    self._use(arena, self._budget.allocate(0, _SMALLEST, dtype=self._dtype), 0)
+        guesses = (EVEN_STACK, self._stack_guess), (ODD_STACK, self._stack_guess), (WORK, widest)
+        for arena, wanted in guesses:  # cheaper than waiting for the traversal to ask
+            if 0 < wanted <= _SMALL * _SMALLEST and not self._arrays[arena]:
+                array = self._budget.allocate(0, max(wanted, _SMALLEST), dtype=self._dtype)
+                self._use(arena, array, 0)
 
     def grow(self, done: Array) -> None:
         """Replace every arena that is too small for the front after the nodes that are done."""
@@ -150,10 +155,8 @@ class Workspace:
 
     def _use(self, arena: int, array: Array, used: int) -> None:
         self._arrays[arena].append(array)
-        note_address(self.tables.bases, arena, array)
-        self._arenas[arena, USED], self._arenas[arena, CAPACITY] = used, len(array)
-        if arena >= FACTOR:
-            self._arenas[arena, NAME] = self._storage.keep(array)
+        name = self._storage.keep(array) if arena >= FACTOR else 0
+        _enter(self._arenas, self.tables.bases, arena, array, used, name)
 
     def _post(self, done: Array) -> None:
         if self._arrays[OUTBOX]:
@@ -165,16 +168,22 @@ class Workspace:
         self._arrays[arena], self._arenas[arena] = [], 0
 
     def _trim(self, arena: int) -> None:
-        used, name = self._arenas[arena, USED], self._arenas[arena, NAME]
+        used, name = self._arenas.item(arena, USED), self._arenas.item(arena, NAME)
         self._storage.arrays[name] = self._arrays[arena][-1][:used]
 
 
-@kernel
-def _demand(nodes: Array, first: Array, row_ptr: Array, has_pivoting: bool) -> tuple[int, int]:
+@kernel(allocates=False)
+def _enter(arenas: Array, bases: Array, arena: int, array: Array, used: int, name: int) -> None:
+    bases[arena] = address(array)
+    arenas[arena, USED], arenas[arena, CAPACITY], arenas[arena, NAME] = used, len(array), name
+
+
+@kernel(allocates=False)
+def _demand(nodes: Array, first: Array, row_ptr: Array, has_pivoting: bool) -> tuple[int, int, int]:
     """With pivoting, a front also needs its labels, and room for a few delays."""
-    entries = order = 0
+    entries = order = scratch = 0
     for s in nodes:
         k, m = first[s + 1] - first[s], row_ptr[s + 1] - row_ptr[s]
         entries += k * (m + 1 + m // 8) if has_pivoting else packed_size(m, k)
-        order = max(order, m - k)
-    return entries, order
+        order, scratch = max(order, m - k), max(scratch, 2 * m * (k + 2) * has_pivoting)
+    return entries, order, scratch

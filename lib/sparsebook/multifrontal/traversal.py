@@ -46,8 +46,8 @@ from sparsebook.multifrontal.layout import (
 )
 
 
-@kernel(allocates=False)
-def assign_lanes(nodes: Array, parent: Array, fronts: Array) -> None:
+@inner(allocates=False)
+def _assign_lanes(nodes: Array, parent: Array, fronts: Array) -> None:
     """Choose where each node of a task leaves its contribution."""
     task = nodes[0] + 1
     for t in range(len(nodes) - 1, -1, -1):
@@ -68,14 +68,18 @@ def _traversal(kind: str) -> Any:
         start: int,
         pause: float,
         limit: float,
-        pivoting: Pivoting,
         hermitian: bool,
-        tree: Tree,
-        matrices: tuple[Columns, Columns],
-        shared: Shared,
-        private: Private,
+        records: tuple[Any, ...],
+        own_tables: tuple[Any, ...],
     ) -> tuple[int, int, float]:
-        """Factor ``nodes`` from ``start``. Returns why it stopped, where, and the flops done."""
+        """Factor ``nodes`` from ``start``. Returns why it stopped, where, and the flops done.
+
+        The records come as plain tuples, whose types numba finds far sooner.
+        """
+        pivoting, tree, shared = Pivoting(*records[0]), Tree(*records[1]), Shared(*records[2])
+        matrices, private = (Columns(*records[3]), Columns(*records[4])), Private(*own_tables)
+        if start == 0:
+            _assign_lanes(nodes, tree.parent, shared.fronts)
         fronts, arenas, bases = shared.fronts, private.arenas, private.bases
         board, pivots, flops = at(private.board, 0), at(shared.pivots, 0), 0.0
         for t in range(start, len(nodes)):

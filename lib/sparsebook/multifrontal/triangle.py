@@ -1,16 +1,17 @@
 """A lower triangular factor, stored front by front, and substitution with it."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm, trsm
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
-from sparsebook.core.native import at, short_loops
+from sparsebook.core.lazy import cached
+from sparsebook.core.native import at, flat, prefetch, short_loops
 from sparsebook.core.threads import single_threaded
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.dense.addresses import address_table, note_address, numbers
@@ -21,9 +22,10 @@ from sparsebook.multifrontal.engine import Engine
 # The columns of the table of blocks.
 START, HEIGHT, WIDTH, NAME, OFFSET, NODE = range(6)
 _GROUP = 8  # columns
+_AHEAD = 768  # entries
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Triangle:
     """Each row of ``table`` describes a block: its rows are ``rows[start:][:height]``, of which the
     first ``width`` are consecutive and are also its columns, and its values are at ``offset`` in
@@ -41,11 +43,17 @@ class Triangle:
 
     def forward(self, x: Array) -> None:
         """x = L⁻¹ x in place, for a C-contiguous block of columns."""
-        self._substitute(_forward_vector, _forward_block, x)
+        if x.shape[1] == 1:
+            _forward_vector(self.blocks, x, self.tallest)
+        else:
+            self._substitute(_forward_block, x)
 
     def backward(self, x: Array) -> None:
         """x = L⁻ᵀ x in place and without conjugation, for a C-contiguous block of columns."""
-        self._substitute(_backward_vector, _backward_block, x)
+        if x.shape[1] == 1:
+            _backward_vector(self.blocks, x, self.tallest)
+        else:
+            self._substitute(_backward_block, x)
 
     def row_squares(self, weights: Array) -> Array:
         """Σⱼ |lᵢⱼ|² weightⱼ for each row i."""
@@ -69,7 +77,7 @@ class Triangle:
         """Addresses mean nothing to a copy."""
         return {name: value for name, value in vars(self).items() if name != "blocks"}
 
-    @cached_property
+    @cached
     def blocks(self) -> tuple[Array, ...]:
         """For kernels: rows, table, the addresses of the arrays, and their number type."""
         bases = address_table(len(self.arrays))
@@ -77,12 +85,9 @@ class Triangle:
             note_address(bases, name, array)
         return self.rows, self.table, bases, np.empty(0, self.dtype)
 
-    def _substitute(self, for_vector: Any, for_block: Any, x: Array) -> None:
-        count = x.shape[1]
-        work = np.empty(count * self.tallest, self.dtype)
-        if count == 1:
-            for_vector(self.blocks, x.reshape(-1), work)
-        elif count > 1:
+    def _substitute(self, for_block: Any, x: Array) -> None:
+        if count := x.shape[1]:
+            work = np.empty(count * self.tallest, self.dtype)
             with single_threaded():
                 for_block(self.blocks, x.reshape(-1), count, work)
 
@@ -95,16 +100,15 @@ def unpivoted_triangle(engine: Engine, nodes: Array) -> Triangle:
     return _triangle(engine, analysis.rows, table[:count], entries, tallest)
 
 
-def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array]:
-    """One side of a factor numbered as it was eliminated, and the variables in that order."""
+def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array, Array, Array]:
+    """One side of a factor numbered as it was eliminated; then, in that order, the user's indices
+    and the two numbers that the engine keeps for each pivot."""
     analysis, fronts = engine.analysis, engine.fronts
     table = np.empty((analysis.nodes, NODE + 1), np.int64)
     count, length, entries, tallest = _fronts(fronts, side, analysis.first, analysis.row_ptr, table)
-    rows = np.empty(length, np.int32)
-    triangle = _triangle(engine, rows, table[:count], entries, tallest)
-    order, position = np.empty(analysis.n, np.int64), np.empty(analysis.n, np.int32)
-    _renumber(triangle.blocks, fronts, analysis.rows, analysis.row_ptr, order, position)
-    return triangle, order
+    triangle = _triangle(engine, np.empty(length, np.int32), table[:count], entries, tallest)
+    tree = analysis.rows, analysis.row_ptr, analysis.permutation
+    return triangle, *_renumber(triangle.blocks, fronts, *tree, engine.pivots)
 
 
 def _triangle(engine: Engine, rows: Array, table: Array, entries: int, tallest: int) -> Triangle:
@@ -147,50 +151,60 @@ def _fronts(
     return t, start, entries, tallest
 
 
-@kernel(allocates=False)
+@kernel
 def _renumber(
     blocks: tuple[Array, ...],
     fronts: Array,
     front_rows: Array,
     row_ptr: Array,
-    order: Array,
-    position: Array,
-) -> None:
+    permutation: Array,
+    pivots: Array,
+) -> tuple[Array, Array, Array]:
     """Backwards, so that every row below a block has its final number already."""
     rows, table, bases, like = blocks
-    first = len(order)
+    short_loops()
+    n = first = len(permutation)
+    order, position = empty(n, np.int64), empty(n, np.int32)
+    diagonal, extra = empty(n, like.dtype), empty(n, like.dtype)
     for t in range(len(table) - 1, -1, -1):
         s, m, width = table[t, NODE], table[t, HEIGHT], table[t, WIDTH]
         k, out = width + fronts[s, layout.DELAYED], at(rows, table[t, START])
         labels = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET] - k)
         first -= width
-        for i in range(m):
-            label = int(labels[i].real) if i < k else front_rows[row_ptr[s + 1] - m + i]
-            if i < width:
-                order[first + i], position[label] = label, first + i
-            out[i] = position[label]
+        for i in range(width):
+            label, place = int(labels[i].real), first + i
+            order[place], position[label], out[i] = permutation[label], place, place
+            diagonal[place], extra[place] = pivots[2 * label], pivots[2 * label + 1]
+        for i in range(width, k):
+            out[i] = position[int(labels[i].real)]
+        for i in range(k, m):
+            out[i] = position[front_rows[row_ptr[s + 1] - m + i]]
+    return order, diagonal, extra
 
 
-@kernel(allocates=False)
-def _forward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
+@kernel
+def _forward_vector(blocks: tuple[Array, ...], column: Array, tallest: int) -> None:
+    short_loops()
     rows, table, bases, like = blocks
+    x, work = flat(column), empty(tallest, like.dtype)
     for t in range(len(table)):
         k, m, own = table[t, WIDTH], table[t, HEIGHT], at(rows, table[t, START])
         block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
         pivots = at(x, own[0])
         clear(work, m)
         for j in range(k):
-            column = at(block, j + j * m)
-            pivots[j] = (pivots[j] + work[j]) / column[0]
-            add_multiple(at(work, j + 1), -pivots[j], at(column, 1), m - j - 1)
+            line = at(block, j + j * m)
+            pivots[j] = (pivots[j] + work[j]) / line[0]
+            add_multiple(at(work, j + 1), -pivots[j], at(line, 1), m - j - 1)
         for i in range(k, m):
             x[own[i]] += work[i]
 
 
-@kernel(allocates=False)
-def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
+@kernel
+def _backward_vector(blocks: tuple[Array, ...], column: Array, tallest: int) -> None:
     short_loops()
     rows, table, bases, like = blocks
+    x, work = flat(column), empty(tallest, like.dtype)
     for t in range(len(table) - 1, -1, -1):
         k, m, own = table[t, WIDTH], table[t, HEIGHT], at(rows, table[t, START])
         block = at(numbers(bases[table[t, NAME]], like), table[t, OFFSET])
@@ -199,6 +213,8 @@ def _backward_vector(blocks: tuple[Array, ...], x: Array, work: Array) -> None:
             work[i] = x[own[i]]
         for stop in range(k, 0, -_GROUP):  # the long sums of a group do not wait for each other
             start = max(stop - _GROUP, 0)
+            for q in range(start * m, min(stop * m, start * m + _AHEAD), 8):
+                prefetch(block, q - _AHEAD)  # the processor does not foresee a way backwards
             for j in range(start, stop):
                 pivots[j] -= dot(at(block, stop + j * m), at(work, stop), m - stop)
             for j in range(stop - 1, start - 1, -1):

@@ -1,15 +1,16 @@
 """The graph of A + Aᵀ, and smaller graphs whose vertices stand for several unknowns."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.csc import Array, Csc
-from sparsebook.core.jit import kernel
+from sparsebook.core.jit import inner, kernel
+from sparsebook.core.native import short_loops
 
 
-@dataclass(frozen=True, eq=False)
-class Graph:
+class Graph(NamedTuple):
     """An undirected graph without loops.
 
     Vertex ``v`` stands for ``weight[v]`` unknowns and has the neighbours
@@ -30,17 +31,12 @@ def adjacency(A: Csc) -> Graph:
     return adjacency_and_symmetry(A)[0]
 
 
-def adjacency_and_symmetry(A: Csc) -> tuple[Graph, float]:
+def adjacency_and_symmetry(A: Csc, is_symmetric: bool = False) -> tuple[Graph, float]:
     """That graph, and the share of those entries whose mirror images are entries too."""
-    n = A.shape[0]
-    ptr, idx = np.zeros(n + 1, np.int64), np.empty(A.nnz, np.int32)
-    is_lone, missing = np.zeros(A.nnz, bool), np.zeros(n, np.int32)
-    if count := _off_diagonal(A.ptr, A.idx, A.ptr.copy(), ptr, idx, is_lone, missing):
-        new_ptr, new_idx = np.zeros(n + 1, np.int64), np.empty(ptr[n] + count, np.int32)
-        _add_mirrors(ptr, idx, is_lone, missing, new_ptr, new_idx)
-        ptr, idx = new_ptr, new_idx
-    edges = ptr.item(n)
-    return Graph(ptr, idx[:edges], np.ones(n, np.int32)), 1 - count / max(edges - count, 1)
+    if is_symmetric:
+        return Graph(*_without_diagonal(A.ptr, A.idx)), 1.0
+    ptr, idx, weight, symmetry = _symmetrised(A.ptr, A.idx)
+    return Graph(ptr, idx, weight), symmetry
 
 
 def compress(graph: Graph) -> tuple[Graph, Array | None]:
@@ -48,23 +44,31 @@ def compress(graph: Graph) -> tuple[Graph, Array | None]:
 
     Returns the new graph and the new vertex of each old one, or the same graph and ``None``.
     """
-    key, mark, group, leaders = (np.empty(graph.n, np.int64) for _ in range(4))
-    count = _twins(graph.ptr, graph.idx, key, mark, group, leaders)
-    if count >= 0.9 * graph.n:
+    group, leaders = _twins(graph.ptr, graph.idx)
+    if len(leaders) >= 0.9 * len(group):
         return graph, None
-    return _contracted(graph, group, np.arange(count + 1), leaders[:count]), group
+    return Graph(*_contract(*graph, group, len(leaders), leaders)), group
 
 
 def quotient(graph: Graph, group: Array, count: int) -> Graph:
     """The graph of ``count`` groups of vertices, adjacent where any of their members are."""
-    return _contracted(graph, group, *buckets(group, count))
+    return Graph(*_contract(*graph, group, count, buckets(group, count)[1]))
 
 
+@kernel
 def buckets(key: Array, count: int) -> tuple[Array, Array]:
     """A stable counting sort: key ``k`` is at ``items[ptr[k]:ptr[k + 1]]``; -1 is left out."""
-    ptr, items = np.zeros(count + 2, np.int64), np.empty(len(key), np.int64)
-    _buckets(key, ptr, items)
-    return ptr[:-1], items[: ptr[count]]
+    ptr, items = filled(count + 2, np.int64, 0), empty(len(key), np.int64)
+    for v in range(len(key)):
+        if key[v] >= 0:
+            ptr[key[v] + 2] += 1
+    for k in range(2, len(ptr)):
+        ptr[k] += ptr[k - 1]
+    for v in range(len(key)):  # ptr[k + 1] is the cursor of key k, and finishes as its end
+        if key[v] >= 0:
+            items[ptr[key[v] + 1]] = v
+            ptr[key[v] + 1] += 1
+    return ptr[: count + 1], items[: ptr[count]]
 
 
 def inverse(permutation: Array) -> Array:
@@ -74,19 +78,51 @@ def inverse(permutation: Array) -> Array:
     return position
 
 
-def expand(vertices: Array, group: Array | None) -> Array:
-    """An order of the groups as an order of their members."""
-    return vertices if group is None else buckets(inverse(vertices)[group], len(vertices))[1]
-
-
-def _contracted(graph: Graph, group: Array, member_ptr: Array, members: Array) -> Graph:
-    count = len(member_ptr) - 1
-    ptr, idx = np.zeros(count + 1, np.int64), np.empty(len(graph.idx) + 1, np.int32)
-    _contract(graph.ptr, graph.idx, group, member_ptr, members, np.full(count, -1), ptr, idx)
-    return Graph(ptr, idx[: ptr[count]], np.bincount(group, graph.weight, count).astype(np.int32))
+@kernel
+def expand(vertices: Array, group: Array, weight: Array) -> Array:
+    """An order of the groups, of these weights in turn, as an order of their members."""
+    cursor, members, start = empty(len(vertices), np.int64), empty(len(group), np.int64), 0
+    for k in range(len(vertices)):
+        cursor[vertices[k]] = start
+        start += weight[k]
+    for i in range(len(group)):
+        members[cursor[group[i]]] = i
+        cursor[group[i]] += 1
+    return members
 
 
 @kernel
+def _without_diagonal(aptr: Array, aidx: Array) -> tuple[Array, Array, Array]:
+    short_loops()
+    n, out = len(aptr) - 1, 0
+    ptr, idx, weight = empty(n + 1, np.int64), empty(len(aidx), np.int32), empty(n, np.int32)
+    ptr[0] = 0
+    for j in range(n):
+        for p in range(aptr[j], aptr[j + 1]):
+            idx[out] = aidx[p]
+            out += aidx[p] != j
+        ptr[j + 1], weight[j] = out, 1
+    return ptr, idx[:out], weight
+
+
+@kernel
+def _symmetrised(aptr: Array, aidx: Array) -> tuple[Array, Array, Array, float]:
+    n = len(aptr) - 1
+    ptr, idx, weight = empty(n + 1, np.int64), empty(len(aidx), np.int32), empty(n, np.int32)
+    cursor, missing = empty(n, np.int64), filled(n, np.int32, 0)
+    ptr[0], is_lone = 0, filled(len(aidx), np.bool_, 0)
+    for j in range(n):
+        cursor[j], weight[j] = aptr[j], 1
+    count = _off_diagonal(aptr, aidx, cursor, ptr, idx, is_lone, missing)
+    edges = ptr[n]
+    if count:
+        new_ptr, new_idx = filled(n + 1, np.int64, 0), empty(edges + count, np.int32)
+        _add_mirrors(ptr, idx, is_lone, missing, new_ptr, new_idx)
+        ptr, idx = new_ptr, new_idx
+    return ptr, idx[: edges + count], weight, 1 - count / max(edges, 1)
+
+
+@inner(allocates=False)
 def _off_diagonal(
     aptr: Array, aidx: Array, cursor: Array, ptr: Array, idx: Array, is_lone: Array, missing: Array
 ) -> int:
@@ -110,11 +146,12 @@ def _off_diagonal(
     return count
 
 
-@kernel
+@inner(allocates=False)
 def _add_mirrors(
     ptr: Array, idx: Array, is_lone: Array, missing: Array, new_ptr: Array, new_idx: Array
 ) -> None:
     """The mirrors of the lone entries go to the ends of their lists, which are then merged."""
+    short_loops()
     n = len(missing)
     for j in range(n):
         new_ptr[j + 1] = new_ptr[j] + ptr[j + 1] - ptr[j] + missing[j]
@@ -136,9 +173,15 @@ def _add_mirrors(
 
 
 @kernel
-def _twins(ptr: Array, idx: Array, key: Array, mark: Array, group: Array, leaders: Array) -> int:
-    """Group the vertices by Adj(v) ∪ {v}. Twins are neighbours, so nothing need be sorted."""
-    n, count = len(group), 0
+def _twins(ptr: Array, idx: Array) -> tuple[Array, Array]:
+    """Group the vertices by Adj(v) ∪ {v}. Twins are neighbours, so nothing need be sorted.
+
+    Returns the group of each vertex, and the first vertex of each group.
+    """
+    short_loops()
+    n, count = len(ptr) - 1, 0
+    key, mark = empty(n, np.int64), empty(n, np.int32)
+    group, leaders = empty(n, np.int64), empty(n, np.int64)
     for v in range(n):
         total = v
         for p in range(ptr[v], ptr[v + 1]):
@@ -162,31 +205,31 @@ def _twins(ptr: Array, idx: Array, key: Array, mark: Array, group: Array, leader
             if q == ptr[u + 1]:
                 group[u] = count
         count += 1
-    return count
+    return group, leaders[:count]
 
 
 @kernel
 def _contract(
-    ptr: Array,
-    idx: Array,
-    group: Array,
-    member_ptr: Array,
-    members: Array,
-    mark: Array,
-    new_ptr: Array,
-    new_idx: Array,
-) -> None:
-    out = 0
-    for g in range(len(mark)):
+    ptr: Array, idx: Array, weight: Array, group: Array, count: int, members: Array
+) -> tuple[Array, Array, Array]:
+    """``members`` are those whose neighbours count, group after group and at least one of each."""
+    short_loops()
+    new_ptr, new_idx = empty(count + 1, np.int64), empty(len(idx) + 1, np.int32)
+    mark, new_weight = filled(count, np.int32, -1), filled(count, np.int32, 0)
+    for v in range(len(group)):
+        new_weight[group[v]] += weight[v]
+    new_ptr[0] = out = 0
+    for q in range(len(members)):
+        v = members[q]
+        g = group[v]
         mark[g] = g
-        for q in range(member_ptr[g], member_ptr[g + 1]):
-            v = members[q]
-            for p in range(ptr[v], ptr[v + 1]):
-                h = group[idx[p]]
-                new_idx[out] = h
-                out += mark[h] != g
-                mark[h] = g
+        for p in range(ptr[v], ptr[v + 1]):
+            h = group[idx[p]]
+            new_idx[out] = h
+            out += mark[h] != g
+            mark[h] = g
         new_ptr[g + 1] = out
+    return new_ptr, new_idx[:out], new_weight
 
 
 @kernel
@@ -197,16 +240,3 @@ def is_full_envelope(ptr: Array, idx: Array) -> bool:
         if ptr[v] < ptr[v + 1]:
             envelope += max(v - idx[ptr[v]], 0)
     return 2 * envelope == len(idx)
-
-
-@kernel
-def _buckets(key: Array, ptr: Array, items: Array) -> None:
-    for v in range(len(key)):
-        if key[v] >= 0:
-            ptr[key[v] + 2] += 1
-    for k in range(2, len(ptr)):
-        ptr[k] += ptr[k - 1]
-    for v in range(len(key)):  # ptr[k + 1] is the cursor of key k, and finishes as its end
-        if key[v] >= 0:
-            items[ptr[key[v] + 1]] = v
-            ptr[key[v] + 1] += 1

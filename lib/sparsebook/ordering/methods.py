@@ -1,7 +1,6 @@
 """The orderings by name, and the choice among them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,8 +28,7 @@ METHODS = ("auto", "amd", "amf", "dissection", "metis", "spectral", "matching", 
 _REPAYS_DISSECTION, _REPAYS_METIS = 5_000, 100_000
 
 
-@dataclass(frozen=True, eq=False)
-class Ordering:
+class Ordering(NamedTuple):
     """An elimination tree of ``graph``, whose vertex ``group[i]`` holds unknown ``i``.
 
     ``group`` is ``None`` if the vertices are the unknowns themselves. ``symmetry`` is the share of
@@ -46,7 +44,8 @@ class Ordering:
 
     @property
     def permutation(self) -> Array:
-        return expand(self.tree.vertices, self.group)
+        tree, group = self.tree, self.group
+        return tree.vertices if group is None else expand(tree.vertices, group, tree.weight)
 
     def component(self, root: int) -> tuple[int, "Ordering"]:
         """The first unknown of the tree under step ``root``, and that tree alone.
@@ -61,7 +60,7 @@ class Ordering:
             group = group[first : first + count] - low
         ptr = graph.ptr[low : high + 1]
         graph = Graph(ptr - ptr[0], graph.idx[ptr[0] : ptr[-1]] - low, graph.weight[low:high])
-        tree = replace(tree, vertices=tree.vertices - low)
+        tree = tree._replace(vertices=tree.vertices - low)
         return first, Ordering(graph, group, tree, self.method, self.reason)
 
 
@@ -109,7 +108,9 @@ def check_method(method: Any, name: str) -> str:
     return as_choice(method, METHODS, name)
 
 
-def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
+def find_ordering(
+    A: Csc, method: Any, matching: Any, name: str, is_symmetric: bool = False
+) -> Ordering:
     """Order ``A`` as ``order`` does; ``name`` is what the caller calls ``method``."""
     given = None
     if method is None or isinstance(method, str):
@@ -118,7 +119,7 @@ def find_ordering(A: Csc, method: Any, matching: Any, name: str) -> Ordering:
         given, method = as_permutation(method, A.shape[0], name), "given"
     if matching is not None and method != "matching":
         raise InputError(f"matching is used only with {name}='matching'")
-    (graph, symmetry), reason = adjacency_and_symmetry(A), "as asked"
+    (graph, symmetry), reason = adjacency_and_symmetry(A, is_symmetric), "as asked"
     group: Array | None
     if method == "auto" and is_full_envelope(graph.ptr, graph.idx):
         method, reason = "natural", "the matrix is a full band, which has no fill"
@@ -152,9 +153,9 @@ def _named(graph: Graph, method: str) -> EliminationTree:
 
 def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
     """Minimum fill, and nested dissection as well where it could save more time than it takes."""
-    trees = {"amf": minimum_degree(graph, fill=True)}
-    flops, size = trees["amf"].flops, len(graph.idx) + 12 * graph.n
-    if graph.n < 200 or flops <= _REPAYS_DISSECTION * size:
+    trees, n = {"amf": minimum_degree(graph, fill=True)}, len(graph.weight)
+    flops, size = trees["amf"].flops, len(graph.idx) + 12 * n
+    if n < 200 or flops <= _REPAYS_DISSECTION * size:
         return trees["amf"], "amf", "nested dissection would not repay its time"
     pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
     trees["dissection"], suits_coarsening = contested_dissection(graph, pieces)

@@ -1,9 +1,11 @@
 """Greedy orderings on the quotient graph: approximate minimum degree and minimum fill."""
 
 import math
+from typing import Any
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import LimitError
 from sparsebook.core.jit import inner, kernel
@@ -29,6 +31,8 @@ from sparsebook.ordering.quotient_graph import (
 )
 from sparsebook.ordering.tree import EliminationTree, elimination_tree, known_tree
 
+_NONE = np.empty(0, np.int64)
+
 
 def minimum_degree(
     graph: Graph, *, fill: bool = False, held: Array | None = None
@@ -39,42 +43,66 @@ def minimum_degree(
     count in the degrees, but end the order as given. Dense vertices, which would make the time
     quadratic, come just before them and do not count.
     """
-    weight, tail = graph.weight, is_dense(graph).nonzero()[0]
-    if held is None and not len(tail):
-        return known_tree(graph, *_search(graph, weight, None, graph.n, fill))
+    weight = graph.weight
+    if held is None and not _has_dense(graph.ptr):
+        return EliminationTree(*_search(*graph, _NONE, len(weight), fill))
+    tail = is_dense(graph).nonzero()[0]
     weight = weight.copy()
     weight[tail] = 0
     tail = tail[np.argsort(np.diff(graph.ptr)[tail], kind="stable")]
     if held is not None:
         tail = np.concatenate([tail[~np.isin(tail, held)], held])
-    chosen = _search(graph, weight, held, graph.n - len(tail), fill)[0]
+    held = _NONE if held is None else held
+    chosen = _search(graph.ptr, graph.idx, weight, held, graph.n - len(tail), fill)[0]
     return elimination_tree(graph, np.concatenate([chosen, tail]))
 
 
 def is_dense(graph: Graph) -> Array:
     """Whether each vertex has over 10 √n neighbours."""
-    return graph.ptr[1:] - graph.ptr[:-1] > max(16, int(10 * math.sqrt(graph.n)))
-
-
-def _search(
-    graph: Graph, weight: Array, held: Array | None, count: int, fill: bool
-) -> tuple[Array, Array, Array]:
-    """The first ``count`` vertices; if those are all, each one's ``parent`` and ``below`` too."""
-    n, edges, top = graph.n, len(graph.idx), int(weight.sum())
-    room = edges + edges // 4 + n + 1
-    if max(room, n + top + 2) >= 2**31:
-        raise LimitError(f"{edges} entries are too many for minimum degree; use 'dissection'")
-    node, pool = np.zeros((n + 1, 8), np.int32), np.empty(room, np.int32)
-    pool[:edges] = graph.idx
-    if held is not None:
-        node[held, FLOOR] = top
-    follower, table = np.full(n + top + 2, n, np.int32), np.zeros(n + SPARE_SLOTS, np.int64)
-    found = np.empty(count, np.int64), np.empty(n, np.int64), np.empty(n, np.int32)
-    _eliminate(graph.ptr, weight, node, pool, follower, table, np.empty(n, np.int32), *found, fill)
-    return found
+    return graph.ptr[1:] - graph.ptr[:-1] > _most_neighbours(graph.n)
 
 
 @kernel(allocates=False)
+def _most_neighbours(n: int) -> int:
+    return max(16, int(10 * math.sqrt(n)))
+
+
+@kernel(allocates=False)
+def _has_dense(ptr: Array) -> bool:
+    most = 0
+    for v in range(len(ptr) - 1):
+        most = max(most, ptr[v + 1] - ptr[v])
+    return most > _most_neighbours(len(ptr) - 1)
+
+
+@kernel
+def _search(
+    ptr: Array, idx: Array, weight: Array, held: Array, count: int, fill: bool
+) -> tuple[Any, ...]:
+    """The fields of the tree; or, if ``count`` is short of all vertices, only the first of them."""
+    n, top = len(weight), 0
+    for v in range(n):
+        top += weight[v]
+    room = len(idx) + len(idx) // 4 + n + 1
+    if max(room, n + top + 2) >= 2**31:
+        raise LimitError("A has too many entries for minimum degree; use 'dissection'")
+    node, pool = filled((n + 1, 8), np.int32, 0), empty(room, np.int32)
+    follower, table = empty(n + top + 2, np.int32), filled(n + SPARE_SLOTS, np.int64, 0)
+    for q in range(len(idx)):
+        pool[q] = idx[q]
+    for q in range(len(follower)):
+        follower[q] = n
+    for q in range(len(held)):
+        node[held[q], FLOOR] = top
+    vertices, parent, below = empty(count, np.int64), empty(n, np.int64), empty(n, np.int32)
+    last = empty(n, np.int32)
+    _eliminate(ptr, weight, node, pool, follower, table, last, vertices, parent, below, fill)
+    if count < n:
+        return vertices, parent, parent, parent, parent, 0, 0.0
+    return known_tree(weight, vertices, parent, below)
+
+
+@inner(allocates=False)
 def _eliminate(
     ptr: Array,
     weight: Array,

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import inner, kernel
+from sparsebook.core.native import short_loops
 
 
 def pivot_pairs(A: Csc, row_of_col: Array) -> tuple[Array, int]:
@@ -12,20 +14,21 @@ def pivot_pairs(A: Csc, row_of_col: Array) -> tuple[Array, int]:
     Returns the group of each index, and the number of groups. An incomplete matching has paths
     too. An odd cycle or path leaves alone the index with the relatively largest diagonal entry.
     """
-    n = A.shape[0]
-    is_start = np.ones(n, bool)
-    is_start[row_of_col[row_of_col >= 0]] = False
-    starts = np.concatenate([np.flatnonzero(is_start), np.arange(n)])
-    group, chain = np.full(n, -1), np.empty(n, np.int64)
-    return group, _split(A.ptr, A.idx, np.abs(A.val), row_of_col, starts, chain, group)
+    return _split(A.ptr, A.idx, A.val, row_of_col)
 
 
 @kernel
-def _split(
-    ptr: Array, idx: Array, size: Array, follower: Array, starts: Array, chain: Array, group: Array
-) -> int:
-    count = 0
-    for j in starts:
+def _split(ptr: Array, idx: Array, val: Array, follower: Array) -> tuple[Array, int]:
+    """The paths are followed from their starts, and then the cycles."""
+    short_loops()
+    n, count = len(follower), 0
+    group, chain, follows = filled(n, np.int64, -1), empty(n, np.int64), filled(n + 1, np.bool_, 0)
+    for j in range(n):
+        follows[follower[j] + 1] = True
+    for turn in range(2 * n):
+        j = turn if turn < n else turn - n
+        if group[j] >= 0 or (turn < n and follows[j + 1]):
+            continue
         length = 0
         while j >= 0 and group[j] < 0:
             group[j], chain[length] = 0, j
@@ -34,7 +37,7 @@ def _split(
         offset, alone, best = 0, length, -1.0
         if length % 2:  # any index of a cycle can be left alone, and every other one of a path
             for k in range(0, length, 1 if j >= 0 else 2):
-                ratio = _diagonal_ratio(ptr, idx, size, chain[k])
+                ratio = _diagonal_ratio(ptr, idx, val, chain[k])
                 if ratio > best:
                     alone, best = k, ratio
             group[chain[alone]] = count
@@ -43,14 +46,14 @@ def _split(
         for k in range(length - length % 2):
             group[chain[(offset + k) % length]] = count + k // 2
         count += length // 2
-    return count
+    return group, count
 
 
-@inner
-def _diagonal_ratio(ptr: Array, idx: Array, size: Array, j: int) -> float:
+@inner(allocates=False)
+def _diagonal_ratio(ptr: Array, idx: Array, val: Array, j: int) -> float:
     diagonal, largest = 0.0, 0.0
     for p in range(ptr[j], ptr[j + 1]):
-        largest = max(largest, size[p])
+        largest = max(largest, abs(val[p]))
         if idx[p] == j:
-            diagonal = size[p]
+            diagonal = abs(val[p])
     return diagonal / largest if diagonal > 0 else 0.0

@@ -1,17 +1,18 @@
 """The elimination tree of an ordered graph, its postorder and the column counts of L."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import kernel
+from sparsebook.core.jit import inner, kernel
+from sparsebook.core.native import short_loops
 from sparsebook.ordering.graph import Graph
 
 
-@dataclass(frozen=True, eq=False)
-class EliminationTree:
+class EliminationTree(NamedTuple):
     """A postordered tree. Step ``j`` eliminates the ``weight[j]`` unknowns of ``vertices[j]``.
 
     Their columns of L have ``below[j]`` rows under their own. ``parent[j]`` is -1 for a root, and
@@ -29,22 +30,18 @@ class EliminationTree:
 
 def elimination_tree(graph: Graph, vertices: Array) -> EliminationTree:
     """The tree for eliminating ``vertices`` in turn, in time nearly linear in the edges."""
-    n = graph.n
-    place, last, link = (np.empty(n, np.int32) for _ in range(3))
-    parent = np.empty(n, np.int64)
-    _etree(graph.ptr, graph.idx, vertices, place, link, parent)
-    steps, parent, start = postorder(parent, np.arange(n))
-    vertices = vertices[steps]
-    weight, below = graph.weight[vertices].astype(np.int64), np.zeros(n, np.int64)
-    _column_counts(graph.ptr, graph.idx, vertices, place, parent, start, weight, last, link, below)
-    return EliminationTree(vertices, parent, start, weight, below, *_totals(weight, below))
+    return EliminationTree(*_tree(*graph, vertices))
 
 
-def known_tree(graph: Graph, vertices: Array, parent: Array, below: Array) -> EliminationTree:
-    """The same, for an ordering that has found the ``parent`` and ``below`` of each vertex."""
+@inner
+def known_tree(weights: Array, vertices: Array, parent: Array, counts: Array) -> tuple[Any, ...]:
+    """Its fields, for an ordering that has found each vertex's ``parent`` and rows below."""
     vertices, parent, start = postorder(parent, vertices)
-    weight, below = (array.take(vertices).astype(np.int64) for array in (graph.weight, below))
-    return EliminationTree(vertices, parent, start, weight, below, *_totals(weight, below))
+    weight, below = empty(len(vertices), np.int64), empty(len(vertices), np.int64)
+    for j in range(len(vertices)):
+        weight[j], below[j] = weights[vertices[j]], counts[vertices[j]]
+    entries, flops = _totals(weight, below)
+    return vertices, parent, start, weight, below, entries, flops
 
 
 def subtree(tree: EliminationTree, root: int) -> EliminationTree:
@@ -59,29 +56,72 @@ def subtree(tree: EliminationTree, root: int) -> EliminationTree:
 
 def heavy_trees(tree: EliminationTree, least: float) -> Iterator[tuple[int, int, float]]:
     """The root, the entries of L and the flops of each tree that has more than ``least`` flops."""
-    roots = (tree.parent < 0).nonzero()[0]
-    orders = np.add.reduceat(tree.weight, tree.start[roots])
-    for root in roots[orders > least ** (1 / 3)].tolist():
-        steps = slice(tree.start[root], root + 1)
-        entries, flops = _totals(tree.weight[steps], tree.below[steps])
-        if flops > least:
+    root = len(tree.parent)
+    while root > 0:
+        root, entries, flops = _heavy_before(tree.start, tree.weight, tree.below, root, least)
+        if root >= 0:
             yield root, entries, flops
+            root = tree.start.item(root)
 
 
+@inner
 def postorder(parent: Array, nodes: Array) -> tuple[Array, Array, Array]:
     """Renumber a forest so that each subtree is a range ending in its root.
 
     ``nodes`` lists all of them, children before parents, and siblings keep their order in it.
     Returns the old number, the parent and the start of the subtree of each, by the new numbers.
+
+    A subtree ends just before its younger sibling's, or else just before its parent.
+    ``cursor[v + 1]`` counts the descendants of v, and then moves back from ``number[v + 1]`` as its
+    children are placed. The place 0 serves as the parent of the roots.
     """
-    n = len(parent)
-    old, new_parent, start = np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n, np.int64)
-    cursor, number = np.zeros(n + 1, np.int32), np.empty(n + 1, np.int32)
-    _postorder(parent, nodes, cursor, number, old, new_parent, start)
+    n = len(nodes)
+    old, new_parent, start = empty(n, np.int64), empty(n, np.int64), empty(n, np.int64)
+    cursor, number = filled(n + 1, np.int32, 0), empty(n + 1, np.int32)
+    for k in range(n):
+        cursor[parent[nodes[k]] + 1] += cursor[nodes[k] + 1] + 1
+    number[0] = -1
+    for k in range(n - 1, -1, -1):
+        v = nodes[k]
+        above = parent[v] + 1
+        new = cursor[above] - 1
+        first = new - cursor[v + 1]
+        cursor[above], cursor[v + 1], number[v + 1] = first, new, new
+        old[new], new_parent[new], start[new] = v, number[above], first
     return old, new_parent, start
 
 
 @kernel
+def _tree(ptr: Array, idx: Array, weights: Array, given: Array) -> tuple[Any, ...]:
+    n = len(given)
+    place, last, link = empty(n, np.int32), empty(n, np.int32), empty(n, np.int32)
+    parent, weight, below = empty(n, np.int64), empty(n, np.int64), filled(n, np.int64, 0)
+    _etree(ptr, idx, given, place, link, parent)
+    for j in range(n):
+        weight[j] = j
+    vertices, parent, start = postorder(parent, weight)
+    for j in range(n):
+        vertices[j] = given[vertices[j]]
+        weight[j] = weights[vertices[j]]
+    _column_counts(ptr, idx, vertices, place, parent, start, weight, last, link, below)
+    entries, flops = _totals(weight, below)
+    return vertices, parent, start, weight, below, entries, flops
+
+
+@kernel
+def _heavy_before(
+    start: Array, weight: Array, below: Array, stop: int, least: float
+) -> tuple[int, int, float]:
+    while stop > 0:
+        first = start[stop - 1]
+        entries, flops = _totals(weight[first:stop], below[first:stop])
+        if flops > least:
+            return stop - 1, entries, flops
+        stop = first
+    return -1, 0, 0.0
+
+
+@inner(allocates=False)
 def _etree(
     ptr: Array, idx: Array, vertices: Array, place: Array, ancestor: Array, parent: Array
 ) -> None:
@@ -102,36 +142,10 @@ def _etree(
                 j = above
 
 
-@kernel
-def _postorder(
-    parent: Array,
-    nodes: Array,
-    cursor: Array,
-    number: Array,
-    old: Array,
-    new_parent: Array,
-    start: Array,
-) -> None:
-    """A subtree ends just before its younger sibling's, or else just before its parent.
-
-    ``cursor[v + 1]`` counts the descendants of v, and then moves back from ``number[v + 1]`` as its
-    children are placed. The place 0 serves as the parent of the roots.
-    """
-    for v in nodes:
-        cursor[parent[v] + 1] += cursor[v + 1] + 1
-    number[0] = -1
-    for k in range(len(nodes) - 1, -1, -1):
-        v = nodes[k]
-        above = parent[v] + 1
-        new = cursor[above] - 1
-        first = new - cursor[v + 1]
-        cursor[above], cursor[v + 1], number[v + 1] = first, new, new
-        old[new], new_parent[new], start[new] = v, number[above], first
-
-
-@kernel
+@kernel(allocates=False)
 def _totals(weight: Array, below: Array) -> tuple[int, float]:
     """The sum of the column counts of L, and that of their squares."""
+    short_loops()
     entries, flops = 0, 0.0
     for j in range(len(weight)):
         for count in range(below[j] + 1, below[j] + weight[j] + 1):
@@ -140,7 +154,7 @@ def _totals(weight: Array, below: Array) -> tuple[int, float]:
     return entries, flops
 
 
-@kernel
+@inner(allocates=False)
 def _column_counts(
     ptr: Array,
     idx: Array,

@@ -9,6 +9,7 @@ import warnings
 
 import numpy as np
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.errors import AccuracyWarning
 from sparsebook.core.jit import kernel
@@ -56,11 +57,7 @@ def centred_factors(u: Array, v: Array, warn: bool, stacklevel: int) -> tuple[Ar
     Logarithms that are still out of range are all shrunk by one fraction θ. An entry then becomes
     |a|^(1-θ) times its exactly scaled value to the θ, so it cannot overflow.
     """
-    both = np.concatenate((u, -v))
-    high, low = np.fmax.reduce(both, initial=-np.inf), np.fmin.reduce(both, initial=np.inf)
-    radius = max(high - low, 0.0) / 2
-    both -= (high + low) / 2 if high >= low else 0.0
-    both[np.isnan(both)] = 0.0
+    both, radius = _centred(u, v)
     fits = bool(radius <= LOG_LIMIT)
     if not fits:
         both *= LOG_LIMIT / radius
@@ -71,7 +68,22 @@ def centred_factors(u: Array, v: Array, warn: bool, stacklevel: int) -> tuple[Ar
                 AccuracyWarning,
                 stacklevel=stacklevel,
             )
-    return np.exp(both[: len(u)]), np.exp(-both[len(u) :]), fits
+    return np.exp(both[: len(u)]), np.exp(both[len(u) :]), fits
+
+
+@kernel
+def _centred(u: Array, v: Array) -> tuple[Array, float]:
+    """u - t and v + t in one array, and their largest magnitude."""
+    m, high, low = len(u), -np.inf, np.inf
+    both = empty(m + len(v), np.float64)
+    for k in range(len(both)):
+        both[k] = x = u[k] if k < m else -v[k - m]
+        high, low = x if x > high else high, x if x < low else low
+    middle = (high + low) / 2 if high >= low else 0.0
+    for k in range(len(both)):
+        x = both[k] - middle
+        both[k] = 0.0 if np.isnan(x) else x if k < m else -x
+    return both, max(high - low, 0.0) / 2
 
 
 @kernel

@@ -13,7 +13,7 @@ from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.elimination import Elimination, no_pivot
 from sparsebook.core.jit import kernel
-from sparsebook.core.native import short_loops
+from sparsebook.core.native import flat, short_loops
 from sparsebook.simplicial.columns import NO_PIVOT, OVERFLOW, PAUSED, ColumnLu
 from sparsebook.simplicial.storage import Lines
 from sparsebook.simplicial.triangle import Triangle, divide, gather, scatter, tidy
@@ -63,7 +63,7 @@ class Blocks(NamedTuple):
 
     def solve(self, x: Array, transposed: bool) -> None:
         """x = B⁻¹ x from the last block to the first, or B⁻ᵀ x from the first to the last."""
-        arrays = self.bounds, *self.lower, *self.upper, self.pivots, x.reshape(-1), x.shape[1]
+        arrays = self.bounds, *self.lower, *self.upper, self.pivots, x
         if transposed:
             at = 0
             for block in sorted(self.foreign):
@@ -176,14 +176,14 @@ def _substitute(
     upper_idx: Array,
     upper_val: Array,
     pivots: Array,
-    x: Array,
-    r: int,
+    columns: Array,
     first: int,
     stop: int,
     transposed: bool,
 ) -> None:
     """For the blocks from ``first`` to before ``stop``. The last column of each Lₖ is empty."""
     short_loops()
+    x, r = flat(columns), columns.shape[1]
     if transposed:
         for block in range(first, stop):
             for j in range(bounds[block], bounds[block + 1]):

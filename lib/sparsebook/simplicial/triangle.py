@@ -7,7 +7,7 @@ import scipy.sparse as sp
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner, kernel
-from sparsebook.core.native import short_loops
+from sparsebook.core.native import flat, short_loops
 from sparsebook.simplicial.storage import Lines
 
 
@@ -25,11 +25,11 @@ class Triangle:
 
     def forward(self, x: Array) -> None:
         """x = L⁻¹ x in place, for a C-contiguous block of columns."""
-        _sweep(*self.lines, self.diagonal, x.reshape(-1), x.shape[1], 1, self.is_by_rows)
+        _sweep(*self.lines, self.diagonal, x, 1, self.is_by_rows)
 
     def backward(self, x: Array) -> None:
         """x = L⁻ᵀ x in place, for a C-contiguous block of columns."""
-        _sweep(*self.lines, self.diagonal, x.reshape(-1), x.shape[1], -1, not self.is_by_rows)
+        _sweep(*self.lines, self.diagonal, x, -1, not self.is_by_rows)
 
     def row_squares(self, weights: Array) -> Array:
         """Σⱼ |lᵢⱼ|² weightⱼ for each row i."""
@@ -99,13 +99,12 @@ def _sweep(
     idx: Array,
     val: Array,
     diagonal: Array,
-    x: Array,
-    r: int,
+    block: Array,
     step: int,
     gathers: bool,
 ) -> None:
     short_loops()
-    n = len(end)
+    n, x, r = len(end), flat(block), block.shape[1]
     j = 0 if step > 0 else n - 1
     for _ in range(n):
         if gathers:

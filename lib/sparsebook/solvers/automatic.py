@@ -7,7 +7,6 @@ from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.elimination import NoPivotError
 from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, SingularMatrixError
 from sparsebook.solvers.columns import Columns
-from sparsebook.solvers.entries import coupling
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.methods import Cholesky, Ldlt, Lu
 from sparsebook.solvers.options import Options
@@ -134,13 +133,12 @@ def chosen_factor(system: System, options: Options, plan: Plan | None = None) ->
     """The work of ``factorize``. A ``plan`` is that of a symmetric matrix with this pattern."""
     if system.symmetric is None:
         return Lu(options, "A is unsymmetric").factor(system)
-    matrix, hermitian = system.symmetric
     it_is = "A is Hermitian" if system.is_complex else "A is symmetric"
-    if not hermitian:
+    if not system.symmetric.hermitian:
         why = "A is complex symmetric"
     elif system.survey.least_diagonal <= 0:
         why = f"{it_is}, but its diagonal is not positive"
-    elif plan is None and coupling(matrix, system.survey.diagonal) > _DEFINITE:
+    elif plan is None and system.coupling > _DEFINITE:
         why = f"{it_is}, with an indefinite 2 x 2 block"
     else:
         method = Cholesky(options, f"{it_is} positive definite", True, chooser=chosen_factor)

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.budget import Budget
 from sparsebook.core.checks import as_permutation
 from sparsebook.core.csc import Array
 from sparsebook.core.elimination import NoPivotError, Problem, no_pivot
+from sparsebook.core.jit import kernel
 from sparsebook.matching.blocks import strong_components
 from sparsebook.multifrontal.analysis.symbolic import Analysis, analyse, assembly_tree
 from sparsebook.ordering.graph import buckets, inverse
@@ -85,15 +87,13 @@ def block_plan(sides: Sides, ordering: Any, analysis: Analysis | None, engine: s
     n = sides[0].shape[0]
     block, count = strong_components(sides[0], np.arange(n, dtype=np.int32))
     if count <= 1:
-        return _whole(sides, ordered(sides.sorted, ordering, analysis), engine)
-    bounds, members = buckets(block, count)
-    sizes = bounds[1:] - bounds[:-1]
+        return _whole(sides, ordered(sides.sorted, False, ordering, analysis), engine)
+    bounds, members, core, largest = _gathered(block, count)
     if analysis and analysis.blocks == 1:
         analysis.check_holds(*sides)
-        if sizes.max() > _NEARLY_ALL * n:
+        if largest > _NEARLY_ALL * n:
             return _whole(sides, analysis, engine)
-    places = (sizes > 1).repeat(sizes).nonzero()[0] if count < n else members[:0]
-    form = _Form(sides, block, bounds, members, places, analysis)
+    form = _Form(sides, Core(core, block), bounds, members, analysis)
     return form.plan(form.ordered(analysis.permutation if analysis else ordering), engine)
 
 
@@ -138,22 +138,14 @@ def _allowance(engine: str, entries: float) -> float:
 
 
 class _Form:
-    """A reducible matrix. ``members[places]`` are the indices in blocks of more than one."""
+    """A reducible matrix, whose ``core`` has the indices in blocks of more than one."""
 
     def __init__(
-        self,
-        sides: Sides,
-        block: Array,
-        bounds: Array,
-        members: Array,
-        places: Array,
-        given: Analysis | None,
+        self, sides: Sides, core: Core, bounds: Array, members: Array, given: Analysis | None
     ) -> None:
-        self.bounds, self.members, self.places, self.given = bounds, members, places, given
-        self.core = members[places]
-        self.block, self.entries = block[self.core].astype(np.int64), sides[0].nnz
-        self._parts = Core(self.core, block)
-        self.inside = sides.within(self._parts).sorted.with_values(np.empty(0))
+        self.bounds, self.members, self.given, self.entries = bounds, members, given, sides[0].nnz
+        self._parts, self.core = core, core.members
+        self.inside = sides.within(core).sorted.with_values(np.empty(0))
 
     def ordered(self, ordering: Any) -> Ordering | None:
         """Of all those blocks at once, which leaves each a tree of its own; None without any."""
@@ -165,14 +157,13 @@ class _Form:
         return find_ordering(self.inside, ordering, None, "ordering") if len(self.core) else None
 
     def plan(self, found: Ordering | None, engine: str, share: float | None = None) -> Plan:
-        order, count = self.members.copy(), len(self.bounds) - 1
+        order, count = self.members, len(self.bounds) - 1
         thick: dict[int, _Thick] = {}
         outside = self.entries - self.inside.nnz - (len(order) - len(self.core))
         entries, allowance, instead = 0.0, math.inf, None
         words = "permuted to triangular form; simplicial engine, with nothing to eliminate"
         if found is not None:
-            steps = found.permutation
-            order[self.places] = self.core[steps[buckets(self.block[steps], count)[1]]]
+            order = _in_blocks(found.permutation, *self._parts, self.bounds, order)
             entries, is_first = found.tree.factor_entries, share is None
             share = _share(found) if share is None else share
             if engine == "auto" and share * found.tree.flops > affordable(0):
@@ -199,7 +190,7 @@ class _Form:
             if share * flops > affordable(entries):
                 first, part = found.component(root)
                 plan, left = Plan("", assembly_tree(part)), left - entries
-                thick[int(self.block[first])] = _Thick(self._parts, first, plan)
+                thick[self._parts.block.item(self.core[first])] = _Thick(self._parts, first, plan)
         return thick, left
 
     def _analysis(self, order: Array, found: Ordering | None) -> Analysis:
@@ -211,3 +202,30 @@ class _Form:
             (found.method, found.reason) if found else ("given", "the matrix is triangular")
         )
         return replace(analysis, ordering=name, reason=reason, blocks=len(self.bounds) - 1)
+
+
+@kernel
+def _gathered(block: Array, count: int) -> tuple[Array, Array, Array, int]:
+    """The bounds and the members of the blocks, those of the core, and the largest order."""
+    bounds, members = buckets(block, count)
+    core, size, largest = empty(len(block), np.int64), 0, 0
+    for k in range(len(members)):
+        order = bounds[block[members[k]] + 1] - bounds[block[members[k]]]
+        core[size] = members[k]
+        size, largest = size + (order > 1), max(largest, order)
+    return bounds, members, core[:size], largest
+
+
+@kernel
+def _in_blocks(steps: Array, core: Array, block: Array, bounds: Array, members: Array) -> Array:
+    """The members, with those of each block in the order that ``steps`` gives the core."""
+    order, cursor = empty(len(members), np.int64), empty(len(bounds), np.int64)
+    for k in range(len(members)):
+        order[k] = members[k]
+    for b in range(len(bounds)):
+        cursor[b] = bounds[b]
+    for k in range(len(steps)):
+        j = core[steps[k]]
+        order[cursor[block[j]]] = j
+        cursor[block[j]] += 1
+    return order

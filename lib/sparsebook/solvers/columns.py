@@ -65,10 +65,3 @@ class Columns:
         x = sp.hstack(x, format="csc") if sparse else x.reshape(self.shape)
         solution = Solution(x, *map(max, zip(*errors, strict=True)))
         return Verdict(solution, worst[-1], worst[0], excused)
-
-
-def in_parts(apply: Callable[[Array], Array], b: Array, is_complex: bool) -> Array:
-    """A linear map of a block. If the map is real, a complex block goes as twice the columns."""
-    if is_complex or b.dtype.kind != "c":
-        return apply(b)
-    return apply(np.ascontiguousarray(b).view(float)).view(complex)

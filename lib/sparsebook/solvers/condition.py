@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.solvers.equations import EPSILON, Audit, Equations
@@ -106,8 +107,7 @@ def probe(equations: Equations) -> tuple[float, float]:
     right-hand side need reveal.
     """
     if equations.probed is None:
-        z = np.empty((equations.n, 1), equations.matrix.val.dtype)
-        _fill_at_random(z, equations.row)
+        z = _random_column(equations.row, equations.matrix.val)
         equations.probed = _largest(equations.solve(z), equations.col)
     return equations.probed
 
@@ -143,13 +143,16 @@ def _first_deviates(seed: int) -> Array:
     return np.random.default_rng(seed).standard_normal(_KEPT)
 
 
-@kernel(allocates=False)
-def _fill_at_random(z: Array, row: Array) -> None:
+@kernel
+def _random_column(row: Array, like: Array) -> Array:
     """Uniform in (-1, 1) / row, always the same, and sooner than NumPy can seed a generator."""
-    state = _MULTIPLIER
+    z, state = empty((len(row), 1), like.dtype), _MULTIPLIER
     for i in range(len(z)):
-        state = state * _MULTIPLIER % _MODULUS
+        state *= _MULTIPLIER
+        state = (state & _MODULUS) + (state >> 31)  # the remainder, without a division
+        state -= _MODULUS * (state >= _MODULUS)
         z[i, 0] = (state * (2 / _MODULUS) - 1) / row[i]
+    return z
 
 
 @kernel(allocates=False)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.csc import Array
 from sparsebook.core.elimination import Elimination, Triangle
 from sparsebook.core.jit import kernel
-from sparsebook.core.native import short_loops
+from sparsebook.core.native import flat, short_loops
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.pivots import Pivots
 
@@ -46,21 +47,18 @@ class Side:
 
     def forward(self, b: Array) -> Array:
         """L⁻¹ P R b, for a block of columns."""
-        y = np.empty(b.shape, b.dtype)
-        _permute(b.ravel(), y.ravel(), b.shape[1], self.order, self.scale, False)
+        y = _permuted(np.ascontiguousarray(b), self.order, self.scale, False)
         self.triangle.forward(y)
         return y
 
     def backward(self, y: Array) -> Array:
         """R Pᵀ L⁻ᵀ y, for a block of columns that is overwritten."""
         self.triangle.backward(y)
-        return self.unpermuted(y, self.scale)
+        return _permuted(y, self.order, self.scale, True)
 
-    def unpermuted(self, y: Array, scale: Array = _UNSCALED) -> Array:
+    def unpermuted(self, y: Array) -> Array:
         """Pᵀ y, for a block of columns."""
-        x = np.empty(y.shape, y.dtype)
-        _permute(x.ravel(), y.ravel(), y.shape[1], self.order, scale, True)
-        return x
+        return _permuted(y, self.order, _UNSCALED, True)
 
     def factors(self) -> Array:
         """A copy of the scale."""
@@ -103,7 +101,9 @@ class Decomposition:
 
     def backward(self, y: Array) -> Array:
         """C Q U⁻¹ y, for a block of columns that is overwritten."""
-        return self.upper.backward(y.conj()).conj() if self.hermitian else self.upper.backward(y)
+        if self.hermitian and y.dtype.kind == "c":
+            return self.upper.backward(y.conj()).conj()
+        return self.upper.backward(y)
 
     def signs(self) -> tuple[int, int]:
         """The numbers of positive and negative eigenvalues of a Hermitian A."""
@@ -131,19 +131,23 @@ class Decomposition:
         return Factors(L, D, U, *orders, lower.factors(), upper.factors())
 
 
-@kernel(allocates=False)
-def _permute(x: Array, y: Array, r: int, order: Array, scale: Array, is_back: bool) -> None:
-    """y = P R x, or x = R Pᵀ y, for blocks of r columns."""
+@kernel
+def _permuted(block: Array, order: Array, scale: Array, is_back: bool) -> Array:
+    """P R x, or R Pᵀ x."""
     short_loops()
-    for k in range(len(order)):
+    n, r = block.shape
+    out = empty((n, r), block.dtype)
+    x, y = flat(block), flat(out)
+    for k in range(n):
         i = order[k]
         factor = scale[i] if len(scale) else 1.0
-        if is_back:
-            for c in range(r):
-                x[i * r + c] = y[k * r + c] * factor
+        source, target = (k, i) if is_back else (i, k)
+        if r == 1:
+            y[target] = x[source] * factor
         else:
             for c in range(r):
-                y[k * r + c] = x[i * r + c] * factor
+                y[target * r + c] = x[source * r + c] * factor
+    return out
 
 
 @kernel

@@ -5,12 +5,12 @@ Every engine, and the ranks too, are judged through this one class.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.lazy import cached
 from sparsebook.solvers.residuals import (
     COMPONENTWISE,
     NORMWISE,
@@ -53,6 +53,7 @@ class Equations:
     total: Callable[[Array], Array] | None = None
     transposed: bool = False
     is_matched: bool = True  # whether that scaling is as good as a matching's
+    is_symmetric: bool = False  # then the quicker product with Aᵀ serves for A
     # What ``condition`` has found out, and keeps here.
     probed: tuple[float, float] | None = None
     intrinsic: float | None = None
@@ -61,7 +62,7 @@ class Equations:
     def n(self) -> int:
         return len(self.row)
 
-    @cached_property
+    @cached
     def T(self) -> "Equations":
         """The transposed equations."""
         return replace(
@@ -76,11 +77,13 @@ class Equations:
 
     def solve(self, b: Array) -> Array:
         """The bare substitution."""
-        return self.substitute(b, self.transposed)
+        if b.dtype.kind == self.matrix.val.dtype.kind:
+            return self.substitute(b, self.transposed)
+        return in_parts(lambda y: self.substitute(y, self.transposed), b, False)
 
     def multiply(self, x: Array) -> tuple[Array, Array]:
         """A x and |A| |x|."""
-        y, size = products(self.matrix, x, self.transposed)
+        y, size = products(self.matrix, x, self.transposed or self.is_symmetric)
         return (y, size) if self.total is None else (self.total(y), self.total(size))
 
     def audit(self, x: Array, b: Array) -> Audit:
@@ -94,3 +97,10 @@ class Equations:
             errors = sparse_row_errors(residual, size, b, self.multiply(usual)[1], self.row_sums)
             table[:, COMPONENTWISE] = np.fmax(errors, table[:, NORMWISE])
         return Audit(x, residual, size, table)
+
+
+def in_parts(apply: Callable[[Array], Array], b: Array, is_complex: bool) -> Array:
+    """A linear map of a block. If the map is real, a complex block goes as twice the columns."""
+    if is_complex or b.dtype.kind != "c":
+        return apply(b)
+    return apply(np.ascontiguousarray(b).view(float)).view(complex)

@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -12,12 +12,13 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_choice
 from sparsebook.core.csc import Array, MatrixLike
 from sparsebook.core.errors import AccuracyWarning, InputError
+from sparsebook.core.lazy import cached
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers import condition
-from sparsebook.solvers.columns import Columns, in_parts
+from sparsebook.solvers.columns import Columns
 from sparsebook.solvers.decomposition import Decomposition, Factors
-from sparsebook.solvers.equations import Audit, Equations
+from sparsebook.solvers.equations import Audit, Equations, in_parts
 from sparsebook.solvers.options import Options
 from sparsebook.solvers.preparation import reveals_rank
 from sparsebook.solvers.rank import null_space
@@ -279,23 +280,19 @@ class Factor:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_equations"}
 
-    @cached_property
+    @cached
     def _equations(self) -> Equations:
         system, parts, survey = self._system, self._parts, self._system.survey
         if self.scaling is not None:
             row, col = self.scaling.row, self.scaling.col
         elif self.kind == "cholesky":  # it does not scale, since no scaling would change it
-            row = col = 1 / np.sqrt(survey.diagonal.real)
+            row = col = survey.units
         else:
             row = col = np.ones(system.n)
-
-        def substitute(b: Array, transposed: bool) -> Array:
-            return in_parts(lambda y: parts.substitute(y, transposed), b, system.is_complex)
-
-        known = system.matrix, survey.row_sums, survey.col_sums, row, col
+        known = system.matrix, survey.row_sums, survey.col_sums, row, col, parts.substitute
         is_matched = self.kind == "cholesky" or reveals_rank(self.scaling)
         return Equations(
-            *known, substitute=substitute, largest=self._largest_entry, is_matched=is_matched
+            *known, self._largest_entry, is_matched=is_matched, is_symmetric=survey.is_symmetric
         )
 
     def _retold(self, reason: str, lineage: Origin) -> "Factor":

@@ -15,11 +15,11 @@ from sparsebook.core.errors import InputError
 from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis
 from sparsebook.scaling.result import Scaling
 from sparsebook.solvers.decomposition import Decomposition
-from sparsebook.solvers.entries import scaled
+from sparsebook.solvers.entries import count_weak, scaled
 from sparsebook.solvers.equations import EPSILON
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.options import Options
-from sparsebook.solvers.plans import Plan, front_plan, symmetric_plan
+from sparsebook.solvers.plans import Plan, as_analysis, fronts, ordered, symmetric_plan
 from sparsebook.solvers.preparation import (
     Prepared,
     equilibration,
@@ -87,7 +87,8 @@ class Method:
             B = system.with_declared(B)
         if why:
             pattern = problem.sides[-1] if problem.kind == "lu" else B
-            plan = front_plan(pattern, ordering, matching, analysis, why)
+            found = ordered(pattern, problem.kind != "lu", ordering, analysis, matching)
+            plan = fronts(as_analysis(found), why)
         elif isinstance(problem.sides, Sides):
             from sparsebook.solvers.blocks import block_plan
 
@@ -172,7 +173,7 @@ class Ldlt(Method):
         tolerance = NEGLIGIBLE if self.rank_tolerance is None else self.rank_tolerance
         tolerance = as_number(tolerance, "rank_tolerance", 0.0, 1.0)
         matrix, hermitian = system.symmetric_for("ldlt")
-        scaling, words = symmetric_scaling(matrix, system.survey.diagonal, self.scaling)
+        scaling, words = symmetric_scaling(matrix, system, self.scaling)
         factors = np.ones(system.n) if scaling is None else scaling.row
         matrix, largest = scaled(matrix, factors, factors)
         if not reveals_rank(scaling):
@@ -187,10 +188,11 @@ class Ldlt(Method):
         problem = Problem("ldlt", [matrix], pivoting, hermitian and system.is_complex)
         # A weak diagonal entry is filled in when a strong neighbour goes first. In a saddle-point
         # matrix at least half are strong; with far fewer, only 2 x 2 pivots avoid delays.
-        sizes = np.abs(system.survey.diagonal) * factors * factors
-        sizes = sizes if surplus is None else np.delete(sizes, surplus)
-        weak = int(np.count_nonzero(sizes < threshold * (largest if scaling is None else 1.0)))
-        needs_pairs = is_named(self.scaling, "auto") and weak > _MOSTLY * len(sizes)
+        diagonal = system.survey.diagonal
+        if surplus is not None:
+            diagonal, factors = np.delete(diagonal, surplus), np.delete(factors, surplus)
+        weak = count_weak(diagonal, factors, threshold * (largest if scaling is None else 1.0))
+        needs_pairs = is_named(self.scaling, "auto") and weak > _MOSTLY * len(diagonal)
         is_weak = (weak or surplus is not None) and self.options.engine == "auto"
         why = "for weak diagonal entries" if is_weak else ""
         return Prepared(problem, [words], scaling, None, largest, needs_pairs, None, why, surplus)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from sparsebook.core import pages
 from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Csc
 from sparsebook.core.elimination import Elimination, Problem
+from sparsebook.core.lazy import cached
 from sparsebook.multifrontal.analysis.symbolic import LARGE, Analysis, assembly_tree
 from sparsebook.ordering.methods import Ordering, find_ordering
 from sparsebook.simplicial.symmetric import ColumnTree, eliminate_symmetric
@@ -39,7 +40,7 @@ class Plan:
     words: str
     source: Analysis | Callable[[], Analysis]
 
-    @cached_property
+    @cached
     def analysis(self) -> Analysis:
         return self.source if isinstance(self.source, Analysis) else self.source()
 
@@ -85,25 +86,19 @@ def choice_words(engine: str, is_thin: bool) -> str:
     return "since the factor is thin" if is_thin else "since the factor has dense blocks"
 
 
-def front_plan(
-    pattern: Csc, ordering: Any, matching: Any, given: Analysis | None, why: str
-) -> Plan:
-    """Fronts on the whole of a pattern."""
-    return fronts(as_analysis(ordered(pattern, ordering, given, matching)), why)
-
-
 def ordered(
-    pattern: Csc, ordering: Any, given: Analysis | None, matching: Any = None
+    pattern: Csc, is_symmetric: bool, ordering: Any, given: Analysis | None, matching: Any = None
 ) -> Ordering | Analysis:
     """The user's analysis, unless it is only of diagonal blocks; else an ordering."""
     if given is not None and given.blocks == 1:
         return given
-    return find_ordering(pattern, given.permutation if given else ordering, matching, "ordering")
+    ordering = given.permutation if given else ordering
+    return find_ordering(pattern, ordering, matching, "ordering", is_symmetric)
 
 
 def symmetric_plan(pattern: Csc, ordering: Any, given: Analysis | None, engine: str) -> Plan:
     """For Cholesky or LDLᵀ."""
-    found = ordered(pattern, ordering, given)
+    found = ordered(pattern, True, ordering, given)
     counts = found if isinstance(found, Analysis) else found.tree
     is_thin = engine == "simplicial" or counts.flops <= affordable(counts.factor_entries)
     why = choice_words(engine, is_thin)

@@ -15,7 +15,7 @@ from sparsebook.core.csc import Array, Csc
 from sparsebook.core.elimination import Problem
 from sparsebook.core.errors import InputError, SingularMatrixError
 from sparsebook.scaling.result import Scaling
-from sparsebook.solvers.entries import coupling
+from sparsebook.solvers.system import System
 
 if TYPE_CHECKING:
     from sparsebook.matching.result import Matching
@@ -45,11 +45,11 @@ def equilibration(A: Csc, symmetric: bool) -> Scaling:
     return ruiz(A, [(math.inf, 20)], 0.5, symmetric)
 
 
-def symmetric_scaling(A: Csc, diagonal: Array, option: Any) -> tuple[Scaling | None, str]:
-    """The scaling that ``option`` asks of LDLᵀ, and words for it."""
+def symmetric_scaling(A: Csc, system: System, option: Any) -> tuple[Scaling | None, str]:
+    """The scaling that ``option`` asks of LDLᵀ, and words for it. A is the symmetric form."""
     if is_named(option, "auto"):
-        if coupling(A, diagonal) <= _STRONG_DIAGONAL:
-            factors = 1.0 / np.sqrt(np.abs(diagonal))
+        if system.coupling <= _STRONG_DIAGONAL:
+            factors = system.survey.units.copy()
             return Scaling(factors, factors, "diagonal", 1, True), "scaled by its strong diagonal"
         scaling, words = _requested(A, "hungarian", symmetric=True)
         return scaling, f"{words}, since the diagonal is weak"

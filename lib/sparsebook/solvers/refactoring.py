@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
 from time import perf_counter
 from typing import TYPE_CHECKING, Protocol
 
@@ -13,6 +12,7 @@ import numpy as np
 from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, SingularMatrixError
+from sparsebook.core.lazy import cached
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.solvers.decomposition import Decomposition
 from sparsebook.solvers.factor import Factor
@@ -155,7 +155,7 @@ class Lineage:
             scale = scaling.row if scaling else np.ones(n)
             self._by_rows = SymmetricRefactoring(pattern, plan.tree, scale)
 
-    @cached_property
+    @cached
     def _by_columns(self) -> "Refactoring":
         from sparsebook.simplicial.refactoring import Refactoring
 

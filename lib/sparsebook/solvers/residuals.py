@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from sparsebook.core.allocation import filled
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import inner, kernel
+from sparsebook.core.native import flat, short_loops
 
 # The columns of a table of measures, which has a row for each right-hand side.
 NORMWISE = 0  # ‖r‖ / (‖A‖ ‖x‖ + ‖b‖)
@@ -22,20 +24,8 @@ def products(A: Csc, x: Array, transposed: bool) -> tuple[Array, Array]:
 
     The sums are compensated, so that a row of a million entries is as exact as a short one.
     """
-    kind = x.dtype if x.dtype.kind == "c" else A.val.dtype
-    y, lost, size = np.zeros(x.shape, kind), np.zeros(x.size, kind), np.zeros(x.shape)
-    _multiply(A.ptr, A.idx, A.val, x.ravel(), x.shape[1], transposed, y.ravel(), lost, size.ravel())
-    return y, size
-
-
-def measures(y: Array, size: Array, x: Array, b: Array, sums: Array, scale: Array) -> Array:
-    """The table for the products of x, which become b - A x and |A| |x| + |b| in place.
-
-    ``sums`` are those of |A|'s rows. An error is infinite where anything is not finite.
-    """
-    table = np.zeros((b.shape[1], _FIELDS))
-    _measure(y, size, x, b, sums, scale, table)
-    return table
+    kind = A.val.dtype if x.dtype.kind != "c" else x.dtype
+    return _multiply(A.ptr, A.idx, A.val, np.ascontiguousarray(x, kind), transposed)
 
 
 def sparse_row_errors(residual: Array, size: Array, b: Array, reach: Array, sums: Array) -> Array:
@@ -49,40 +39,46 @@ def sparse_row_errors(residual: Array, size: Array, b: Array, reach: Array, sums
     return (np.abs(residual) / size).max(axis=0, initial=0.0)
 
 
-@kernel(allocates=False)
+@kernel
 def _multiply(
-    ptr: Array,
-    idx: Array,
-    val: Array,
-    x: Array,
-    count: int,
-    transposed: bool,
-    y: Array,
-    lost: Array,
-    size: Array,
-) -> None:
-    for j in range(len(ptr) - 1):
+    ptr: Array, idx: Array, val: Array, block: Array, transposed: bool
+) -> tuple[Array, Array]:
+    short_loops()
+    n, r = block.shape
+    image, sizes = filled((n, r), block.dtype, 0), filled((n, r), np.float64, 0)
+    x, y, size = flat(block), flat(image), flat(sizes)
+    if transposed and r == 1:
+        for j in range(n):
+            total, error, magnitude = y[j], y[j], 0.0
+            for p in range(ptr[j], ptr[j + 1]):
+                total, error, magnitude = _add(val[p] * x[idx[p]], total, error, magnitude)
+            y[j], size[j] = total + error, magnitude
+        return image, sizes
+    lost = filled(n * r, block.dtype, 0)
+    for j in range(n):
+        if r == 1:
+            known = x[j]
+            for p in range(ptr[j], ptr[j + 1]):
+                i: Any = np.int64(idx[p])
+                y[i], lost[i], size[i] = _add(val[p] * known, y[i], lost[i], size[i])
+            continue
         for p in range(ptr[j], ptr[j + 1]):
-            i: Any = np.int64(idx[p])
-            source, target, value = (i, j, val[p]) if transposed else (j, i, val[p])
-            if count == 1:
-                _add(value * x[source], target, y, lost, size)
-            else:
-                for c in range(count):
-                    _add(value * x[source * count + c], target * count + c, y, lost, size)
-    for i in range(len(y)):
-        y[i] += lost[i]
+            i = np.int64(idx[p])
+            source, target = (i * r, j * r) if transposed else (j * r, i * r)
+            for c in range(r):
+                i = target + c
+                y[i], lost[i], size[i] = _add(val[p] * x[source + c], y[i], lost[i], size[i])
+    for k in range(n * r):
+        y[k] += lost[k]
+    return image, sizes
 
 
 @inner(allocates=False, inline=True)
-def _add(term: Any, i: int, y: Array, lost: Array, size: Array) -> None:
+def _add(term: Any, old: Any, lost: Any, size: float) -> tuple[Any, Any, float]:
     """Knuth's exact sum of two numbers."""
-    old = y[i]
     new = old + term
     taken = new - old
-    y[i] = new
-    lost[i] += (old - (new - taken)) + (term - taken)
-    size[i] += _modulus(term)
+    return new, lost + ((old - (new - taken)) + (term - taken)), size + _modulus(term)
 
 
 @inner(allocates=False, inline=True)
@@ -95,10 +91,13 @@ def _modulus(z: Any) -> float:
     return np.sqrt(square) if 1e-280 < square < 1e280 else abs(z)
 
 
-@kernel(allocates=False)
-def _measure(
-    y: Array, size: Array, x: Array, b: Array, sums: Array, scale: Array, table: Array
-) -> None:
+@kernel
+def measures(y: Array, size: Array, x: Array, b: Array, sums: Array, scale: Array) -> Array:
+    """The table for the products of x, which become b - A x and |A| |x| + |b| in place.
+
+    ``sums`` are those of |A|'s rows. An error is infinite where anything is not finite.
+    """
+    table = filled((b.shape[1], _FIELDS), np.float64, 0)
     for c in range(len(table)):
         residual = solution = given = norm = strict = balanced = load = finite = 0.0
         for i in range(len(b)):
@@ -119,3 +118,4 @@ def _measure(
         table[c, STRICT] = table[c, COMPONENTWISE] = max(table[c, NORMWISE], strict)
         if solution > 0.0:
             table[c, GROWTH], table[c, LOAD] = solution / balanced, load / solution
+    return table

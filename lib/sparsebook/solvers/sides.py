@@ -1,7 +1,6 @@
 """The matched matrix of an LU by columns and by rows, each made only if an engine reads it."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from sparsebook.core import pages
 from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import kernel
+from sparsebook.core.lazy import cached
 from sparsebook.solvers.entries import scaled
 
 
@@ -51,7 +51,7 @@ class Sides(Sequence[Csc]):
             sides.append(Csc((size, size), ptr - ptr[0], idx - first if first else idx, val))
         return sides
 
-    @cached_property
+    @cached
     def _transpose(self) -> Csc:
         return self._B.transpose()
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse as sp
 
-from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Array, Csc
 from sparsebook.solvers.decomposition import Decomposition, Factors
 
@@ -18,9 +17,10 @@ _SLICE = 1 << 21  # entries
 
 def without(A: Csc, surplus: Array) -> Csc:
     """A with these rows and columns empty."""
-    kept = np.ones(A.shape[0])
-    kept[surplus] = 0.0
-    return as_matrix(A.with_values(A.val * kept[A.idx] * kept[A.columns()]).to_scipy())
+    stays = np.ones(A.shape[0], bool)
+    stays[surplus] = False
+    kept = np.flatnonzero(stays[A.idx] & stays[A.columns()])
+    return Csc(A.shape, kept.searchsorted(A.ptr).astype(np.int64), A.idx[kept], A.val[kept])
 
 
 def completed(factors: Factors, parts: Decomposition, A: Csc, surplus: Array) -> Factors:

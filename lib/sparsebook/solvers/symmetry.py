@@ -37,10 +37,10 @@ def unsymmetric_pair(
     With ``total``, A is one rank's share of the pairs, and that sums a vector over all ranks.
     """
     whole = total or np.asarray
-    lines = np.minimum(whole(survey.row_sums), whole(survey.col_sums))
-    problem = A.ptr, A.idx, A.val, conjugate, rounding, lines
+    sums = whole(survey.row_sums), whole(survey.col_sums)
+    problem = A.ptr, A.idx, A.val, conjugate, rounding, *sums
     if total is None:  # most unsymmetric matrices show it without the units
-        i, j = _first_unsymmetric(*problem, np.full(len(lines), np.inf))
+        i, j = _first_unsymmetric(*problem, sums[0][:0])
         if i >= 0:
             return i, j
     i, j = _first_unsymmetric(*problem, _units(A, whole(survey.diagonal), whole))
@@ -86,7 +86,14 @@ def _units(A: Csc, diagonal: Array, whole: Callable[[Array], Array]) -> Array:
 
 @kernel(allocates=False)
 def _first_unsymmetric(
-    ptr: Array, idx: Array, val: Array, conjugate: bool, rounding: float, lines: Array, units: Array
+    ptr: Array,
+    idx: Array,
+    val: Array,
+    conjugate: bool,
+    rounding: float,
+    row_sums: Array,
+    col_sums: Array,
+    units: Array,
 ) -> tuple[int, int]:
     for j in range(len(ptr) - 1):
         for p in range(ptr[j], ptr[j + 1]):
@@ -99,7 +106,8 @@ def _first_unsymmetric(
             if low < ptr[i + 1] and idx[low] == j:
                 gap = abs(val[p] - (val[low].conjugate() if conjugate else val[low]))
             if gap > rounding * size:
-                agrees = gap <= rounding**0.5 * size or gap <= rounding * min(lines[i], lines[j])
-                if not (agrees and gap <= rounding * units[i] * units[j]):
+                line = min(min(row_sums[i], col_sums[i]), min(row_sums[j], col_sums[j]))
+                agrees = gap <= rounding**0.5 * size or gap <= rounding * line
+                if not (agrees and (len(units) == 0 or gap <= rounding * units[i] * units[j])):
                     return i, j
     return -1, -1

@@ -1,6 +1,5 @@
 """The matrix that a factor answers for: checked, copied, and measured once."""
 
-from functools import cached_property
 from time import perf_counter
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from sparsebook.core import pages
 from sparsebook.core.checks import as_matrix
 from sparsebook.core.csc import Csc, MatrixLike
 from sparsebook.core.errors import InputError
+from sparsebook.core.lazy import cached
 from sparsebook.core.patterns import embedded, same_pattern, without_zeros
 from sparsebook.solvers.entries import Survey
 from sparsebook.solvers.symmetry import (
@@ -90,19 +90,19 @@ class System:
         assert isinstance(whole, Csc)
         return whole
 
-    @cached_property
+    @cached
     def matrix(self) -> Csc:
         return without_zeros(self.structure)
 
-    @cached_property
+    @cached
     def survey(self) -> Survey:
-        return Survey(self.matrix)
+        return Survey.of(self.matrix)
 
-    @cached_property
+    @cached
     def symmetric(self) -> Symmetric | None:
         """The matrix, or its symmetric part if that differs only by rounding; otherwise None."""
         A = self.matrix
-        if A.is_symmetric():  # a bare Cholesky factorization needs no survey
+        if self.survey.is_symmetric:
             if not (self.is_complex and A.val.imag.any()):
                 return Symmetric(A, True)
             if self._unsymmetric_pair(True):
@@ -111,6 +111,14 @@ class System:
             if not self._unsymmetric_pair(conjugate):
                 return Symmetric(symmetric_part(A, conjugate), conjugate)
         return None
+
+    @property
+    def coupling(self) -> float:
+        """That of the survey, for a matrix that is ``symmetric``."""
+        if self.survey.is_symmetric:
+            return self.survey.coupling
+        A = self.symmetric_for("ldlt").matrix
+        return Survey.of(A.with_values(np.abs(A.val))).coupling
 
     def symmetric_for(self, caller: str) -> Symmetric:
         """The same for ``cholesky`` or ``ldlt``, or an error that says how to proceed."""

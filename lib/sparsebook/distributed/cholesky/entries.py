@@ -52,7 +52,7 @@ def symmetric_share(arrived: sp.coo_array, channel: Channel, rounding: float) ->
         entries = as_matrix(arrived)
     if all(channel.comm.allgather(entries.is_symmetric())):
         return entries, entries
-    pair = unsymmetric_pair(entries, Survey(entries), rounding, total=channel.total)
+    pair = unsymmetric_pair(entries, Survey.of(entries), rounding, total=channel.total)
     offsets = entries.idx - entries.columns()
     sides = channel.comm.allgather([offsets.max(initial=0) > 0, offsets.min(initial=0) < 0])
     with together(channel.comm):

@@ -16,9 +16,9 @@ from sparsebook.distributed.cholesky.substitution import substitute
 from sparsebook.distributed.collective import Comm, private, together
 from sparsebook.distributed.messages import broadcast
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.solvers.columns import Columns, in_parts
+from sparsebook.solvers.columns import Columns
 from sparsebook.solvers.entries import Survey
-from sparsebook.solvers.equations import Equations
+from sparsebook.solvers.equations import Equations, in_parts
 from sparsebook.solvers.refinement import Solution, step_limit
 from sparsebook.solvers.verdict import Verdict, judged
 
@@ -86,7 +86,7 @@ class SpreadFactor:
 
     def _surveyed(self) -> Equations:
         """Every rank has the same numbers, so all reach the same verdict."""
-        survey, total = Survey(self._entries), self._channel.total
+        survey, total = Survey.of(self._entries), self._channel.total
         sums = total(survey.row_sums), total(survey.col_sums)
         units = 1 / np.sqrt(total(survey.diagonal))
         return Equations(self._entries, *sums, units, units, self._substitute, total=total)

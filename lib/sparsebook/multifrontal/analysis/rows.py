@@ -2,56 +2,33 @@
 
 import numpy as np
 
+from sparsebook.core.allocation import empty
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import kernel
-from sparsebook.ordering.graph import Graph
+from sparsebook.core.jit import inner
+from sparsebook.core.native import short_loops
 
 
+@inner
 def front_rows(
-    graph: Graph, vertices: Array, node: Array, parent: Array, row_ptr: Array
-) -> tuple[Array, Array]:
-    """``rows`` and ``relative`` of an ``Analysis``; ``vertices[k]`` is in node ``node[k]``."""
-    home = np.empty(graph.n, np.int32)
-    rows, relative = np.empty(row_ptr[-1], np.int32), np.empty(row_ptr[-1], np.int32)
-    cursor, seen = row_ptr.copy(), np.empty(len(parent), np.int32)
-    _climb(
-        graph.ptr,
-        graph.idx,
-        graph.weight,
-        vertices,
-        node,
-        home,
-        parent,
-        row_ptr,
-        cursor,
-        seen,
-        rows,
-        relative,
-    )
-    return rows, relative
-
-
-@kernel
-def _climb(
     ptr: Array,
     idx: Array,
     weight: Array,
     vertices: Array,
-    node: Array,
     home: Array,
     parent: Array,
     row_ptr: Array,
-    cursor: Array,
-    seen: Array,
-    rows: Array,
-    relative: Array,
-) -> None:
-    """Row i is in the fronts on the paths from its earlier neighbours up to its own node.
+) -> tuple[Array, Array]:
+    """``rows`` and ``relative`` of an ``Analysis``, where vertex v is in node ``home[v]``.
 
-    Taking the rows in turn leaves every list sorted, and row i at the end of the parent's list.
+    Row i is in the fronts on the paths from its earlier neighbours up to its own node. Taking the
+    rows in turn leaves every list sorted, and row i at the end of the parent's list.
     """
-    for k in range(len(vertices)):
-        home[vertices[k]], seen[node[k]] = node[k], -1
+    short_loops()
+    count = len(parent)
+    rows, relative = empty(row_ptr[count], np.int32), empty(row_ptr[count], np.int32)
+    cursor, seen = empty(count, np.int64), empty(count, np.int32)
+    for s in range(count):
+        cursor[s], seen[s] = row_ptr[s], -1
     i = 0
     for k in range(len(vertices)):
         v = vertices[k]
@@ -72,3 +49,4 @@ def _climb(
                 cursor[s] = at + w
                 s = above
         i += w
+    return rows, relative

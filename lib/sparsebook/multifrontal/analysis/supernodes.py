@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.csc import Array
-from sparsebook.core.jit import kernel
-from sparsebook.ordering.graph import buckets, inverse
-from sparsebook.ordering.tree import EliminationTree, postorder
+from sparsebook.core.jit import inner
+from sparsebook.core.native import short_loops
+from sparsebook.ordering.graph import buckets
+from sparsebook.ordering.tree import postorder
 
 # What else a front costs, in the time of a flop of dgemm: to store and later solve with one entry
 # of the factor, to pass one entry of an update to the parent, and to visit the node at all.
@@ -15,37 +17,47 @@ ENTRY_COST, UPDATE_COST, NODE_COST = 100.0, 25.0, 2500.0
 FORK_PIVOTS = 32
 
 
+@inner
 def supernodes(
-    tree: EliminationTree, relax: bool, keep_order: bool = False
+    above: Array, start: Array, weight: Array, below: Array, relax: bool, keep_order: bool
 ) -> tuple[Array, Array, Array, Array, Array, int]:
-    """The assembly tree, postordered so that its stack of updates is small.
+    """The assembly tree of an elimination tree, postordered so that its stack of updates is small.
 
-    Returns the node of each step of ``tree``; the parent, first descendant, pivot count and update
-    size of each node; and the peak of the stack. With ``keep_order``, no step moves.
+    Returns the node of each step; the parent, first descendant, pivot count and update size of
+    each node; and the peak of the stack. With ``keep_order``, no step moves.
     """
-    n = len(tree.parent)
-    node, merged, is_fork = np.arange(n), np.empty(n, np.int64), np.empty(n, bool)
-    _find_forks(tree.parent, tree.start, is_fork)
-    parent, pivots, updates = tree.parent.copy(), tree.weight.copy(), tree.below.copy()
-    for padding in (False, True) if relax else (False,):
-        spent = np.zeros(len(parent))
-        count = _amalgamate(parent, pivots, updates, is_fork, padding, keep_order, spent, merged)
-        node, parent = merged[node], parent[:count]
-    child_ptr, children = buckets(parent, count)
-    peaks = np.empty(count, np.int64)
-    stack = _sort_children(child_ptr, children, updates, merged, peaks, keep_order)
-    old, parent, start = postorder(parent, np.concatenate([children, (parent < 0).nonzero()[0]]))
-    return inverse(old)[node], parent, start, pivots[old], updates[old], int(stack)
-
-
-@kernel
-def _find_forks(parent: Array, start: Array, is_fork: Array) -> None:
-    for s in range(len(parent)):
-        p = parent[s]
+    short_loops()
+    n = count = len(above)
+    node, merged, is_fork = empty(n, np.int64), empty(n, np.int64), empty(n, np.bool_)
+    parent, pivots, updates = empty(n, np.int64), empty(n, np.int64), empty(n, np.int64)
+    for s in range(n):
+        p = above[s]
+        node[s], parent[s], pivots[s], updates[s] = s, p, weight[s], below[s]
         is_fork[s] = p >= 0 and 1.1 * (s - start[s] + 1) < p - start[p]
+    for turn in range(1 + relax):
+        spent = filled(count, np.float64, 0)
+        count = _amalgamate(parent, pivots, updates, is_fork, turn > 0, keep_order, spent, merged)
+        for s in range(n):
+            node[s] = merged[node[s]]
+    child_ptr, children = buckets(parent[:count], count)
+    nodes, listed = empty(count, np.int64), len(children)
+    stack = _sort_children(child_ptr, children, updates, merged, nodes, keep_order)
+    for q in range(listed):
+        nodes[q] = children[q]
+    for s in range(count):
+        if parent[s] < 0:
+            nodes[listed] = s
+            listed += 1
+    old, parent, start = postorder(parent, nodes)
+    own, passed = empty(count, np.int64), empty(count, np.int64)
+    for s in range(count):
+        merged[old[s]], own[s], passed[s] = s, pivots[old[s]], updates[old[s]]
+    for s in range(n):
+        node[s] = merged[node[s]]
+    return node, parent, start, own, passed, stack
 
 
-@kernel
+@inner(allocates=False)
 def _amalgamate(
     parent: Array,
     pivots: Array,
@@ -62,7 +74,7 @@ def _amalgamate(
     ``padding`` they are accepted if they cost less than passing on the child's update would.
     So must those ``spent`` on any path below, or a band would become one dense front.
     """
-    n, count = len(parent), 0
+    n, count = len(spent), 0
     for s in range(n):
         p, k, u = parent[s], pivots[s], updates[s]
         merged[s] = count
@@ -86,7 +98,7 @@ def _amalgamate(
     return count
 
 
-@kernel
+@inner(allocates=False)
 def _sort_children(
     child_ptr: Array, children: Array, order: Array, update: Array, peak: Array, keep_order: bool
 ) -> int:
@@ -94,6 +106,7 @@ def _sort_children(
 
     Returns the highest peak. ``order`` is that of each update, and ``update`` receives its entries.
     """
+    short_loops()
     top = 0
     for s in range(len(peak)):
         update[s] = order[s] * (order[s] + 1) // 2

@@ -1,22 +1,36 @@
 """``analyse`` and its result."""
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sparsebook.core import pages
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.checks import as_choice, as_matrix
 from sparsebook.core.csc import Array, Csc, MatrixLike
 from sparsebook.core.errors import InputError
 from sparsebook.core.jit import kernel
+from sparsebook.core.lazy import cached
+from sparsebook.core.native import short_loops
 from sparsebook.multifrontal.analysis.rows import front_rows
 from sparsebook.multifrontal.analysis.supernodes import supernodes
-from sparsebook.ordering.graph import buckets, expand, inverse
+from sparsebook.ordering.graph import buckets, expand
 from sparsebook.ordering.methods import Ordering, find_ordering
 
 LARGE = 10**7  # entries of a factor, beside which freed memory should not linger
+_ALONE = np.empty(0, np.int64)  # the groups, where each vertex is one unknown
+
+
+class Totals(NamedTuple):
+    """Sums and maxima over the fronts, where one has k pivots, m rows, and u = m - k."""
+
+    entries: int  # Σ k (m + u + 1) / 2
+    flops: float
+    rectangles: int  # Σ k m
+    updates: int  # Σ u² / 2
+    largest_update: int
+    largest_front: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,18 +109,21 @@ class Analysis:
     @property
     def largest_front(self) -> int:
         """The number of rows of the largest front."""
-        return int(self.sizes.max(initial=0))
+        return self._totals.largest_front
 
     @property
     def padded_entries(self) -> int:
         """``factor_entries`` with the zeros that relaxed supernodes store."""
-        k = self.pivots
-        return int(k.dot(self.sizes)) - (int(k.dot(k)) - self.n) // 2
+        return self._totals.entries
 
-    @cached_property
+    @property
     def padded_flops(self) -> float:
         """``flops`` with the work on those zeros."""
-        return float(self.work.sum())
+        return self._totals.flops
+
+    @cached
+    def _totals(self) -> Totals:
+        return Totals(*_add_up(self.first, self.row_ptr, self.work))
 
     def check_holds(self, *matrices: Csc) -> None:
         """Refuse an entry that no front has a place for; for LU, pass the transpose too."""
@@ -165,47 +182,68 @@ def analyse(
 
 def assembly_tree(found: Ordering, relax: bool = True, keep_order: bool = False) -> Analysis:
     """The analysis of an ordering; with ``keep_order``, its permutation is the ordering's own."""
-    node, parent, subtree_start, pivots, updates, stack = supernodes(found.tree, relax, keep_order)
-    steps = buckets(node, len(parent))[1]
-    vertices = found.tree.vertices[steps]
-    permutation, work = expand(vertices, found.group), np.empty(len(parent))
-    first, row_ptr = np.zeros(len(parent) + 1, np.int64), np.zeros(len(parent) + 1, np.int64)
-    _lay_out(pivots, updates, first, row_ptr, work)
-    paired = np.zeros(len(permutation), bool)
-    if found.method == "matching":
-        weight = found.graph.weight[vertices]
-        paired[weight.cumsum() - weight] = weight == 2
-    child_ptr, children = buckets(parent, len(parent))
-    rows, relative = front_rows(found.graph, vertices, node[steps], parent, row_ptr)
-    return Analysis(
-        n=len(permutation),
-        ordering=found.method,
-        reason=found.reason,
-        permutation=permutation,
-        position=inverse(permutation),
-        factor_entries=found.tree.factor_entries,
-        flops=found.tree.flops,
-        stack_entries=stack,
-        first=first,
-        parent=parent,
-        subtree_start=subtree_start,
-        child_ptr=child_ptr,
-        children=children,
-        row_ptr=row_ptr,
-        rows=rows,
-        relative=relative,
-        work=work,
-        paired=paired,
-    )
+    tree, group = found.tree, _ALONE if found.group is None else found.group
+    is_paired = found.method == "matching"
+    fields = _assemble(*found.graph, group, *tree[:5], relax, keep_order, is_paired)
+    about = len(fields[0]), found.method, found.reason
+    return Analysis(*about, *fields[:2], tree.factor_entries, tree.flops, *fields[2:])  # type: ignore[call-arg]
 
 
 @kernel
-def _lay_out(pivots: Array, updates: Array, first: Array, row_ptr: Array, work: Array) -> None:
-    for s in range(len(work)):
+def _assemble(
+    ptr: Array,
+    idx: Array,
+    weights: Array,
+    group: Array,
+    given: Array,
+    above: Array,
+    start: Array,
+    weight: Array,
+    below: Array,
+    relax: bool,
+    keep_order: bool,
+    is_paired: bool,
+) -> tuple[Any, ...]:
+    """The fields of an ``Analysis`` that the elimination tree lacks, in their order."""
+    short_loops()
+    node, parent, start, pivots, updates, stack = supernodes(
+        above, start, weight, below, relax, keep_order
+    )
+    count, vertices = len(parent), buckets(node, len(parent))[1]
+    home, sizes = empty(len(node), np.int32), empty(len(node), np.int64)
+    for j in range(len(node)):
+        step = vertices[j]
+        vertices[j], sizes[j], home[given[step]] = given[step], weight[step], node[step]
+    order = expand(vertices, group, sizes) if len(group) else vertices
+    position, paired, i = empty(len(order), np.int64), filled(len(order), np.bool_, 0), 0
+    for j in range(len(order)):
+        position[order[j]] = j
+    for j in range(len(sizes) if is_paired else 0):
+        paired[i], i = sizes[j] == 2, i + sizes[j]
+    first, row_ptr = filled(count + 1, np.int64, 0), filled(count + 1, np.int64, 0)
+    work = empty(count, np.float64)
+    for s in range(count):
         first[s + 1] = first[s] + pivots[s]
         row_ptr[s + 1] = row_ptr[s] + pivots[s] + updates[s]
         k, u = float(pivots[s]), float(updates[s])
         work[s] = k * u * (u + k + 1) + k * (k + 1) * (2 * k + 1) / 6  # Σ (u + j)² for j = 1..k
+    child_ptr, children = buckets(parent, count)
+    rows, relative = front_rows(ptr, idx, weights, vertices, home, parent, row_ptr)
+    tree = first, parent, start, child_ptr, children
+    return (order, position, stack, *tree, row_ptr, rows, relative, work, paired)
+
+
+@kernel(allocates=False)
+def _add_up(first: Array, row_ptr: Array, work: Array) -> tuple[Any, ...]:
+    short_loops()
+    entries, flops, rectangles, updates, update, front = 0, 0.0, 0, 0, 0, 0
+    for s in range(len(work)):
+        k, m = first[s + 1] - first[s], row_ptr[s + 1] - row_ptr[s]
+        size = (m - k) * (m - k) // 2
+        entries, flops = entries + k * (2 * m - k + 1) // 2, flops + work[s]
+        rectangles, updates = rectangles + k * m, updates + size
+        update, front = max(update, size), max(front, m)
+    return int(entries), float(flops), int(rectangles), int(updates), int(update), int(front)
 
 
 @kernel(allocates=False)
