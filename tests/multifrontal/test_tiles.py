@@ -12,7 +12,7 @@ from sparsebook.multifrontal.dense.tiles import (
     strip,
     update_column,
 )
-from sparsebook.multifrontal.dense.vectors import add_multiple, dot, largest, multiple
+from sparsebook.multifrontal.dense.vectors import add_multiple, largest, multiple
 
 LD, DEPTH, TOP = 90, 5, 3
 TYPES = pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def _update_column(m, c, a, b, conjugate):
 def _vectors(n, out, alpha, x, y):
     multiple(out, alpha, x, n)
     add_multiple(out, 2.0, y, n)
-    return dot(x, y, n), largest(x, n)
+    return largest(x, n)
 
 
 def _matrices(dtype):
@@ -89,11 +89,11 @@ def test_vectors(dtype):
     for n in range(20):
         x, y, out = _matrices(dtype)[:, 0]
         expected = np.r_[y[-1] * x[:n] + 2 * y[:n], out[n:]]
-        results = _vectors(n, out, y[-1], x, y)
+        size = _vectors(n, out, y[-1], x, y)
         np.testing.assert_allclose(out, expected)
-        np.testing.assert_allclose(results, [x[:n] @ y[:n], abs(x[:n]).max(initial=0)])
+        np.testing.assert_allclose(size, abs(x[:n]).max(initial=0))
     for extreme in (0.0, 5e-324, 1e-200, 1.7e308, np.inf, np.nan):
         x[:] = 0
         x[5] = -extreme
         with np.errstate(all="ignore"):
-            np.testing.assert_allclose(_vectors(9, out, y[-1], x, y)[1], extreme, rtol=1e-15)
+            np.testing.assert_allclose(_vectors(9, out, y[-1], x, y), extreme, rtol=1e-15)

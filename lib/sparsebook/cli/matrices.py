@@ -109,7 +109,7 @@ def solve(arguments: argparse.Namespace) -> Fields:
         options["memory_limit"] = _gigabytes(arguments.memory_limit)
     with stage("factorizing and solving"):
         verdict, factor = _solve_by(arguments.method, A, b, options)
-        x, error = verdict.accepted(1), verdict.solution.componentwise_error
+        x, error = verdict.accepted(1), verdict.componentwise_error
     if error > _HOPELESS and factor.rank == len(b):
         raise SingularMatrixError(
             f"no solution was found (componentwise backward error {error:.1e})"
@@ -124,7 +124,7 @@ def solve(arguments: argparse.Namespace) -> Fields:
         "factor_entries": factor.stats.factor_entries,
         "delayed_pivots": factor.stats.delayed_pivots,
         "inertia": factor.inertia,
-        "backward_error": verdict.solution.backward_error,
+        "backward_error": verdict.backward_error,
         "componentwise_error": error,
         "forward_error": abs(x - 1).max(initial=0) if arguments.rhs is None else None,
         "output": arguments.output,

@@ -43,13 +43,18 @@ def guided_hungarian(C: Csc) -> Solution | None:
     solution = Solution(pairs.row_of_col, u, v)
     if not maximum_matching(_tight_edges(C, u, v), pairs):
         return solution
-    if shortest == 1 and (only := _triangular(C, u)):
-        return only
-    start, paths = u.copy(), Paths(C, pairs, u, v)
-    roots = pairs.free_columns()
+    start, roots, may_peel = u.copy(), pairs.free_columns(), shortest == 1
+    if may_peel and 8 * len(roots) > len(v):
+        if only := _triangular(C, start):
+            return only
+        may_peel = False
+    paths = Paths(C, pairs, u, v)
     while (left := paths.augment(roots, max(2 * C.nnz, _SET_UP))) is not None:
         if not len(left):
             return solution
+        if may_peel and (only := _triangular(C, start)):
+            return only
+        may_peel = False
         if 3 * len(left) > 2 * len(roots):
             if not _finish_with_guidance(paths):
                 break

@@ -11,18 +11,16 @@ from sparsebook.core.blas import LOWER, NON_UNIT, PLAIN, RIGHT, TRANSPOSED, gemm
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import kernel
 from sparsebook.core.lazy import cached
-from sparsebook.core.native import at, flat, prefetch, short_loops
+from sparsebook.core.native import at, flat, short_loops
 from sparsebook.core.threads import single_threaded
 from sparsebook.multifrontal import layout
 from sparsebook.multifrontal.dense.addresses import address_table, note_address, numbers
 from sparsebook.multifrontal.dense.blocks import PANEL, packed_column
-from sparsebook.multifrontal.dense.vectors import add_multiple, clear, copy, dot
+from sparsebook.multifrontal.dense.vectors import add_multiple, clear, copy
 from sparsebook.multifrontal.engine import Engine
 
 # The columns of the table of blocks.
 START, HEIGHT, WIDTH, NAME, OFFSET, NODE = range(6)
-_GROUP = 8  # columns
-_AHEAD = 768  # entries
 
 
 @dataclass(eq=False)
@@ -200,8 +198,9 @@ def _forward_vector(blocks: tuple[Array, ...], column: Array, tallest: int) -> N
             x[own[i]] += work[i]
 
 
-@kernel
+@kernel(reassociate=True)
 def _backward_vector(blocks: tuple[Array, ...], column: Array, tallest: int) -> None:
+    """Four columns at a time, whose long sums do not wait for each other."""
     short_loops()
     rows, table, bases, like = blocks
     x, work = flat(column), empty(tallest, like.dtype)
@@ -211,17 +210,21 @@ def _backward_vector(blocks: tuple[Array, ...], column: Array, tallest: int) -> 
         pivots = at(x, own[0])
         for i in range(k, m):
             work[i] = x[own[i]]
-        for stop in range(k, 0, -_GROUP):  # the long sums of a group do not wait for each other
-            start = max(stop - _GROUP, 0)
-            for q in range(start * m, min(stop * m, start * m + _AHEAD), 8):
-                prefetch(block, q - _AHEAD)  # the processor does not foresee a way backwards
-            for j in range(start, stop):
-                pivots[j] -= dot(at(block, stop + j * m), at(work, stop), m - stop)
-            for j in range(stop - 1, start - 1, -1):
-                rest = pivots[j]
-                for i in range(stop - 1, j, -1):
-                    rest -= block[i + j * m] * work[i]
-                work[j] = pivots[j] = rest / block[j + j * m]
+        for stop in range(k, 0, -4):
+            j, j1, j2, j3 = stop - 1, max(stop - 2, 0), max(stop - 3, 0), max(stop - 4, 0)
+            a, b, c, d = at(block, j * m), at(block, j1 * m), at(block, j2 * m), at(block, j3 * m)
+            y, y1, y2, y3 = pivots[j], pivots[j1], pivots[j2], pivots[j3]
+            for i in range(stop, m):
+                known = work[i]
+                y, y1 = y - a[i] * known, y1 - b[i] * known
+                y2, y3 = y2 - c[i] * known, y3 - d[i] * known
+            work[j] = pivots[j] = y = y / a[j]
+            if stop > 1:
+                work[j1] = pivots[j1] = y1 = (y1 - b[j] * y) / b[j1]
+            if stop > 2:
+                work[j2] = pivots[j2] = y2 = (y2 - c[j] * y - c[j1] * y1) / c[j2]
+            if stop > 3:
+                work[j3] = pivots[j3] = (y3 - d[j] * y - d[j1] * y1 - d[j2] * y2) / d[j3]
 
 
 @kernel(allocates=False)

@@ -9,6 +9,8 @@ from sparsebook.core.csc import Array, Csc
 from sparsebook.core.jit import inner, kernel
 from sparsebook.core.native import short_loops
 
+_SAMPLE = 128  # vertices, which seldom all miss a tenth of the graph
+
 
 class Graph(NamedTuple):
     """An undirected graph without loops.
@@ -40,10 +42,12 @@ def adjacency_and_symmetry(A: Csc, is_symmetric: bool = False) -> tuple[Graph, f
 
 
 def compress(graph: Graph) -> tuple[Graph, Array | None]:
-    """Merge indistinguishable vertices, if that removes a tenth of them.
+    """Merge indistinguishable vertices, if that removes a tenth of them. The lists are sorted.
 
     Returns the new graph and the new vertex of each old one, or the same graph and ``None``.
     """
+    if not _may_have_twins(graph.ptr, graph.idx):
+        return graph, None
     group, leaders = _twins(graph.ptr, graph.idx)
     if len(leaders) >= 0.9 * len(group):
         return graph, None
@@ -170,6 +174,25 @@ def _add_mirrors(
                 out, q = out + 1, q + 1
             new_idx[out] = idx[p]
             out += 1
+
+
+@kernel(allocates=False)
+def _may_have_twins(ptr: Array, idx: Array) -> bool:
+    """Whether, for any v of a sample, a neighbour's Adj(u) ∪ {u} has the same size and ends."""
+    short_loops()
+    n = len(ptr) - 1
+    for turn in range(min(n, _SAMPLE)):
+        v = turn if n <= _SAMPLE else int(n * ((turn * 2654435769 & 0xFFFFFFFF) / 2**32))
+        first, last = ptr[v], ptr[v + 1] - 1
+        for p in range(first, last + 1):
+            u = idx[p]
+            if (
+                ptr[u + 1] - 1 - ptr[u] == last - first
+                and min(idx[ptr[u]], u) == min(idx[first], v)
+                and max(idx[ptr[u + 1] - 1], u) == max(idx[last], v)
+            ):
+                return True
+    return False
 
 
 @kernel

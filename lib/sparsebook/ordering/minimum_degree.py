@@ -13,6 +13,7 @@ from sparsebook.core.native import short_loops
 from sparsebook.ordering.graph import Graph
 from sparsebook.ordering.quotient_graph import (
     DEGREE,
+    ELEMENTS,
     FLOOR,
     LENGTH,
     SEEN,
@@ -83,7 +84,7 @@ def _search(
     n, top = len(weight), 0
     for v in range(n):
         top += weight[v]
-    room = len(idx) + len(idx) // 4 + n + 1
+    room = max(min(2 * len(idx), 2**31 - 2), len(idx) + n + 1)
     if max(room, n + top + 2) >= 2**31:
         raise LimitError("A has too many entries for minimum degree; use 'dissection'")
     node, pool = filled((n + 1, 8), np.int32, 0), empty(room, np.int32)
@@ -118,15 +119,20 @@ def _eliminate(
 ) -> None:
     short_loops()
     assert node.shape[1] == 8  # so that the compiler finds a row by a shift
-    n, remaining = len(weight), 0
+    n, remaining, is_plain = len(weight), 0, True
+    for v in range(n):
+        is_plain &= weight[v] == 1
     for v in range(n):
         parent[v], last[v], node[v, SEEN], degree = -1, v, -1, 0
         if weight[v] > 0:
-            for q in range(ptr[v], ptr[v + 1]):
-                degree += weight[pool[q]]
+            if is_plain:
+                degree = ptr[v + 1] - ptr[v]
+            else:
+                for q in range(ptr[v], ptr[v + 1]):
+                    degree += weight[pool[q]]
             node[v, START], node[v, LENGTH] = ptr[v], ptr[v + 1] - ptr[v]
             node[v, WEIGHT], node[v, DEGREE] = weight[v], degree
-            score = int(degree / math.sqrt(weight[v])) if fill else degree
+            score = int(degree / math.sqrt(weight[v])) if fill and not is_plain else degree
             link(node, follower, v, max(score, node[v, FLOOR]))
             remaining += weight[v]
     free, lowest, done = ptr[n], 0, 0
@@ -135,14 +141,15 @@ def _eliminate(
             lowest += 1
         p = np.int64(follower[n + 1 + lowest])
         unlink(node, follower, p)
-        if free + min(node[p, DEGREE], n) >= len(pool):
+        moves = node[p, ELEMENTS] > 0
+        if moves and free + min(node[p, DEGREE], n) >= len(pool):
             free = compact(node, pool, free)
         front = np.int64(node[p, WEIGHT])
-        form_element(node, pool, parent, last, p, free)
+        form_element(node, pool, parent, last, p, free if moves else np.int64(node[p, START]))
         front += node[p, SIZE]
         measure_elements(node, pool, follower, p)
         update_variables(node, pool, table, parent, last, p)
-        free += node[p, LENGTH]
+        free += node[p, LENGTH] * moves
         remaining -= front - node[p, SIZE]
         lowest = min(lowest, _score_variables(node, pool, follower, p, remaining, fill))
         while p >= 0:

@@ -14,6 +14,7 @@ import numpy as np
 
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import inner
+from sparsebook.core.native import short_loops
 
 # The columns of ``node``. WEIGHT is what a vertex adds to the degree of a variable of the new
 # element Lₚ. For an element e that has SEEN p, that is |Lₑ \ Lₚ|. For a variable it is its number
@@ -46,6 +47,7 @@ def unlink(node: Array, follower: Array, v: int) -> None:
 @inner(allocates=False)
 def compact(node: Array, pool: Array, free: int) -> int:
     """Close the gaps in ``pool[:free]``. The lists never outgrow the original graph."""
+    short_loops()
     for v in range(len(node)):  # the first entry of each list makes way for a label
         if node[v, LENGTH] > 0:
             begin = node[v, START]
@@ -66,7 +68,10 @@ def compact(node: Array, pool: Array, free: int) -> int:
 
 @inner(allocates=False, inline=True)
 def form_element(node: Array, pool: Array, parent: Array, last: Array, p: int, free: int) -> None:
-    """Lₚ = (Aₚ ∪ ⋃ Lₑ) - p, from ``pool[free]``. The elements e of p become its children."""
+    """Lₚ = (Aₚ ∪ ⋃ Lₑ) - p, from ``pool[free]``, which may be its own list if it has no elements.
+
+    The elements e of p become its children.
+    """
     node[p, WEIGHT], node[p, SEEN] = 0, p
     own, elements, out, size = node[p, START], node[p, ELEMENTS], free, 0
     for k in range(elements + 1):

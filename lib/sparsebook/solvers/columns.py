@@ -9,7 +9,6 @@ import scipy.sparse as sp
 from sparsebook.core.checks import as_matrix, as_right_hand_side
 from sparsebook.core.csc import Array
 from sparsebook.core.errors import InputError
-from sparsebook.solvers.refinement import Solution
 from sparsebook.solvers.verdict import Verdict
 
 _COPIES = 16  # of a block, that refining and judging it may hold at once
@@ -41,15 +40,12 @@ class Columns:
     ) -> Verdict:
         """The solutions of all slices together, with the verdict of the worst."""
         if not sparse and self._block.shape[1] == 1 and isinstance(self._block, np.ndarray):
-            part, concern, is_fatal, excused = solve(self._block.astype(self.dtype, copy=False))
-            measures = part.backward_error, part.steps, part.componentwise_error
-            solution = Solution(part.x.reshape(self.shape), *measures)
-            return Verdict(solution, concern, is_fatal, excused)
+            part = solve(self._block.astype(self.dtype, copy=False))
+            return Verdict(part.x.reshape(self.shape), *part[1:])
         x: Any = [] if sparse else None
         worst, errors, start, excused = None, [], 0, 0.0
         for block in self.slices(room):
-            verdict = solve(block)
-            part = verdict.solution
+            part = solve(block)
             if sparse:
                 x.append(sp.csc_array(part.x))
             elif block.shape == self._block.shape:
@@ -57,11 +53,11 @@ class Columns:
             else:
                 x = np.empty(self._block.shape, self.dtype) if x is None else x
                 x[:, start : start + block.shape[1]] = part.x
-            start, excused = start + block.shape[1], max(excused, verdict.excused)
+            start, excused = start + block.shape[1], max(excused, part.excused)
             errors.append((part.backward_error, part.steps, part.componentwise_error))
-            grade = verdict.is_fatal, bool(verdict.concern), part.componentwise_error
-            worst = max(worst, (*grade, verdict.concern)) if worst else (*grade, verdict.concern)
+            grade = part.is_fatal, bool(part.concern), part.componentwise_error
+            worst = max(worst, (*grade, part.concern)) if worst else (*grade, part.concern)
         assert worst is not None
         x = sp.hstack(x, format="csc") if sparse else x.reshape(self.shape)
-        solution = Solution(x, *map(max, zip(*errors, strict=True)))
-        return Verdict(solution, worst[-1], worst[0], excused)
+        backward, steps, componentwise = map(max, zip(*errors, strict=True))
+        return Verdict(x, backward, steps, componentwise, worst[-1], worst[0], excused)

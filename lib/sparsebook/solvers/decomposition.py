@@ -138,15 +138,19 @@ def _permuted(block: Array, order: Array, scale: Array, is_back: bool) -> Array:
     n, r = block.shape
     out = empty((n, r), block.dtype)
     x, y = flat(block), flat(out)
-    for k in range(n):
-        i = order[k]
-        factor = scale[i] if len(scale) else 1.0
-        source, target = (k, i) if is_back else (i, k)
-        if r == 1:
-            y[target] = x[source] * factor
-        else:
+    if r == 1 and is_back:
+        for k in range(n):
+            y[order[k]] = x[k] * scale[order[k]] if len(scale) else x[k]
+    elif r == 1:
+        for k in range(n):
+            y[k] = x[order[k]] * scale[order[k]] if len(scale) else x[order[k]]
+    else:
+        for k in range(n):
+            i = order[k]
+            factor = scale[i] if len(scale) else 1.0
+            source, target = (k * r, i * r) if is_back else (i * r, k * r)
             for c in range(r):
-                y[target * r + c] = x[source * r + c] * factor
+                y[target + c] = x[source + c] * factor
     return out
 
 

@@ -42,6 +42,15 @@ def count_weak(diagonal: Array, factors: Array, bound: float) -> int:
     return count
 
 
+@kernel(allocates=False)
+def is_within(values: Array, low: float, high: float) -> bool:
+    """Whether all are, and so none is NaN."""
+    outside = 0
+    for i in range(len(values)):
+        outside += not low <= values[i] <= high
+    return outside == 0
+
+
 @kernel
 def _survey(ptr: Array, idx: Array, val: Array) -> tuple[Any, ...]:
     short_loops()

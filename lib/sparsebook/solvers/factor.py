@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -296,7 +296,8 @@ class Factor:
         )
 
     def _retold(self, reason: str, lineage: Origin) -> "Factor":
-        return replace(self, reason=reason, _lineage=lineage)
+        known = self.scaling, self.matching, self.stats, self._system, self._parts
+        return Factor(self.kind, reason, *known, self._largest_entry, lineage)
 
     def _side(self, transposed: Any) -> Equations:
         return self._equations.T if _as_flag(transposed, "transposed") else self._equations
@@ -321,11 +322,11 @@ class Factor:
             block = block.conj() if conjugate else block
             if refine is False:
                 with np.errstate(all="ignore"):
-                    verdict = Verdict(Solution(equations.solve(block), math.nan, 0, math.nan))
+                    verdict = Verdict(equations.solve(block))
             else:
                 verdict = judged(equations, block, steps, parts.nullity, parts.tolerance, explain)
             if conjugate:
-                np.conjugate(verdict.solution.x, out=verdict.solution.x)
+                np.conjugate(verdict.x, out=verdict.x)
             return verdict
 
         held, limit = self.stats.factor_bytes, self._lineage.options.memory_limit

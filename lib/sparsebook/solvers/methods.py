@@ -42,7 +42,7 @@ _MOSTLY = 0.75
 _FEW = 16  # variables that may as well be delayed to the root
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Method:
     """What all factorizations share. ``why`` opens the factor's reason.
 
@@ -135,7 +135,7 @@ class Method:
         return parts
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Cholesky(Method):
     """One that is ``wary`` fails at a pivot that may be nothing but rounding."""
 
@@ -156,7 +156,7 @@ class Cholesky(Method):
         return parts
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Ldlt(Method):
     scaling: Any = "auto"
     threshold: float = 0.01
@@ -228,7 +228,7 @@ class Ldlt(Method):
         )
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Lu(Method):
     matching: Any = "product"
     scaling: Any = "auto"

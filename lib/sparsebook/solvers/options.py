@@ -8,7 +8,7 @@ from sparsebook.core.checks import as_choice, as_number, as_threads
 ENGINES = ("auto", "multifrontal", "simplicial")
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Options:
     """As ``cholesky`` describes them, and checked but for the ordering."""
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 # Beside their faster arithmetic, fronts cost this many flops of the simplicial engine: for each
 # entry of L, and to start at all.
-_FOR_AN_ENTRY, _TO_START = 24.0, 1e5
+_FOR_AN_ENTRY, _TO_START = 21.0, 1e5
 
 
 class Outcome(NamedTuple):

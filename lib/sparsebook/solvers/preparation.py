@@ -4,6 +4,7 @@ The modules that compute them are imported when they are needed, which Cholesky 
 """
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +16,7 @@ from sparsebook.core.csc import Array, Csc
 from sparsebook.core.elimination import Problem
 from sparsebook.core.errors import InputError, SingularMatrixError
 from sparsebook.scaling.result import Scaling
+from sparsebook.solvers.entries import is_within
 from sparsebook.solvers.system import System
 
 if TYPE_CHECKING:
@@ -54,7 +56,7 @@ def symmetric_scaling(A: Csc, system: System, option: Any) -> tuple[Scaling | No
         scaling, words = _requested(A, "hungarian", symmetric=True)
         return scaling, f"{words}, since the diagonal is weak"
     scaling, words = _requested(A, option, symmetric=True)
-    if scaling is not None and not np.array_equal(scaling.row, scaling.col):
+    if scaling is not None and np.count_nonzero(scaling.row != scaling.col):
         raise InputError("ldlt needs a symmetric scaling, with row equal to col")
     return scaling, words
 
@@ -147,11 +149,14 @@ def _in_range(A: Csc, scaling: Scaling, symmetric: bool) -> tuple[Scaling, str]:
 
 
 def _checked(scaling: Scaling, n: int) -> Scaling:
-    for factors in (scaling.row, scaling.col):
-        if np.shape(factors) != (n,):
-            raise InputError(f"scaling has {np.size(factors)} factors for a matrix of order {n}")
-        if not (np.isfinite(factors).all() and (np.asarray(factors) > 0).all()):
+    sides = []
+    for given in (scaling.row, scaling.col):
+        sides.append(factors := np.asarray(given, float))
+        if factors.shape != (n,):
+            raise InputError(f"scaling has {factors.size} factors for a matrix of order {n}")
+        if not factors.flags.carray:
+            sides[-1] = factors = factors.copy()
+        if not is_within(factors, 5e-324, sys.float_info.max):
             raise InputError("scaling has a factor that is not finite and positive")
-    row, col = (np.require(factors, float, ("C", "W")) for factors in (scaling.row, scaling.col))
-    is_same = row is scaling.row and col is scaling.col
-    return scaling if is_same else replace(scaling, row=row, col=col)
+    is_same = sides[0] is scaling.row and sides[1] is scaling.col
+    return scaling if is_same else replace(scaling, row=sides[0], col=sides[1])

@@ -15,6 +15,7 @@ from sparsebook.core.errors import LimitError, NotPositiveDefiniteError, Singula
 from sparsebook.core.lazy import cached
 from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.solvers.decomposition import Decomposition
+from sparsebook.solvers.entries import is_within
 from sparsebook.solvers.factor import Factor
 from sparsebook.solvers.options import Options
 from sparsebook.solvers.plans import Plan, RowPlan
@@ -170,7 +171,5 @@ class Lineage:
 def _has_drifted(B: Csc) -> bool:
     from sparsebook.matching.entries import line_maxima
 
-    maxima = np.concatenate(
-        line_maxima(B.with_values(abs(B.val)) if B.val.dtype.kind == "c" else B)
-    )
-    return not 1 / _DRIFT <= maxima.min(initial=1.0) <= maxima.max(initial=1.0) <= _DRIFT
+    rows, columns = line_maxima(B.with_values(abs(B.val)) if B.val.dtype.kind == "c" else B)
+    return not (is_within(rows, 1 / _DRIFT, _DRIFT) and is_within(columns, 1 / _DRIFT, _DRIFT))

@@ -1,5 +1,6 @@
 """The one judgement of a solution: whether to return it, warn of it, or refuse it."""
 
+import math
 import warnings
 from typing import NamedTuple
 
@@ -20,20 +21,27 @@ _NOISE_OF_B, _NOISE_OF_AX = 1e-10, 1e-13  # the rounding that a consistent syste
 
 
 class Verdict(NamedTuple):
-    """A solution, and what speaks against it. It is refused if that ``is_fatal``.
+    """The fields of a solution, and what speaks against it. It is refused if that ``is_fatal``.
 
     ``excused`` is a backward error that only the allowance for sparse rows hides, in unknowns that
     are more than rounding. It is worth another factorization, but not a warning.
     """
 
-    solution: Solution
+    x: Array
+    backward_error: float = math.nan
+    steps: int = 0
+    componentwise_error: float = math.nan
     concern: str = ""
     is_fatal: bool = False
     excused: float = 0.0
 
     @property
+    def solution(self) -> Solution:
+        return Solution(*self[:4])
+
+    @property
     def error(self) -> float:
-        return max(self.solution.componentwise_error, self.excused)
+        return max(self.componentwise_error, self.excused)
 
     def accepted(self, stacklevel: int) -> Array:
         """x, with a warning at that level above the caller, or an error."""
@@ -41,7 +49,7 @@ class Verdict(NamedTuple):
             raise SingularMatrixError(self.concern)
         if self.concern:
             warnings.warn(self.concern, AccuracyWarning, stacklevel=stacklevel + 1)
-        return self.solution.x
+        return self.x
 
 
 def judged(
@@ -60,13 +68,13 @@ def judged(
         audit, steps = refined(equations, b, steps)
         worst = [max(measure) for measure in zip(*audit.table.tolist(), strict=True)]
         if not (worst and len(b)):
-            return Verdict(Solution(audit.x, 0.0, 0, 0.0))
-        solution = Solution(audit.x, worst[NORMWISE], steps, error := worst[COMPONENTWISE])
+            return Verdict(audit.x, 0.0, 0, 0.0)
+        solution = audit.x, worst[NORMWISE], steps, (error := worst[COMPONENTWISE])
         if not explain:
-            return Verdict(solution)
+            return Verdict(*solution)
         if error == np.inf:
             overflow = "A is singular to working precision: the solution overflows"
-            return Verdict(solution, overflow, True)
+            return Verdict(*solution, overflow, True)
         excused = 0.0
         if nullity:
             is_fatal = error > ACCURATE and not _is_consistent(equations, audit, b, tolerance)
@@ -80,7 +88,7 @@ def judged(
     # The same words for each solve of a loop let Python show the warning once.
     size = f"at most {ACCURATE:.0e}" if error <= ACCURATE else f"{error:.1e}"
     concern = trouble and f"{trouble}; the componentwise backward error is {size}"
-    return Verdict(solution, concern, is_fatal, excused)
+    return Verdict(*solution, concern, is_fatal, excused)
 
 
 def _trouble(equations: Equations, audit: Audit, b: Array, worst: list[float], steps: int) -> str:

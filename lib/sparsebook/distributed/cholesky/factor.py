@@ -1,6 +1,5 @@
 """What the ranks can do together with a factor that is spread over them."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -19,7 +18,7 @@ from sparsebook.multifrontal.analysis import Analysis
 from sparsebook.solvers.columns import Columns
 from sparsebook.solvers.entries import Survey
 from sparsebook.solvers.equations import Equations, in_parts
-from sparsebook.solvers.refinement import Solution, step_limit
+from sparsebook.solvers.refinement import step_limit
 from sparsebook.solvers.verdict import Verdict, judged
 
 _ROOM = 2**30  # bytes for solving a slice of the columns of b; all ranks must cut alike
@@ -68,7 +67,7 @@ class SpreadFactor:
 
         def solve(block: Array) -> Verdict:
             if bare:
-                return Verdict(Solution(self._substitute(block, False), math.nan, 0, math.nan))
+                return Verdict(self._substitute(block, False))
             self._equations = self._equations or self._surveyed()
             return judged(self._equations, block, steps)
 

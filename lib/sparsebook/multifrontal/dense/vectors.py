@@ -63,28 +63,6 @@ def _emit_add_four(context: Any, builder: Any, signature: Any, args: Any) -> Any
     return context.get_dummy_value()
 
 
-def _dot(builder: Any, parts: int, x: Any, y: Any, n: Any) -> Any:
-    lanes = Lanes(builder, 8)
-    sums = [cgutils.alloca_once_value(builder, lanes.zero) for _ in range(parts)]
-
-    def step(i: Any, mask: Any) -> None:
-        left, right = lanes.load(x, i, mask), lanes.load(y, i, mask)
-        for part, total in enumerate(sums):
-            factor = lanes.exchanged(right) if part else right
-            builder.store(lanes.multiply_add(left, factor, builder.load(total)), total)
-
-    def add_up(terms: Any) -> Any:
-        total = lanes.call("vector.reduce.fadd.v8f64", DOUBLE, DOUBLE(-0.0), terms)
-        total.fastmath.add("reassoc")
-        return total
-
-    lanes.sweep(builder.mul(n, INDEX(parts)), step)
-    if parts == 1:
-        return add_up(builder.load(sums[0]))
-    real = add_up(lanes.conjugate(builder.load(sums[0])))
-    return cgutils.make_anonymous_struct(builder, [real, add_up(builder.load(sums[1]))])
-
-
 def _maximum(lanes: Lanes, x: Any, count: Any, measure: Callable[[Any], Any]) -> Any:
     """Magnitudes are ordered as their bits are, with NaN last."""
     builder, bits = lanes.builder, ir.VectorType(INDEX, 8)
@@ -165,12 +143,6 @@ def add_multiple(out: Array, alpha: complex, x: Array, n: int) -> None:
 def add_four(out: Array, i: int, x: Array, j: int) -> None:
     """Add the four entries of x from j to those of out from i, in one instruction."""
     out[i : i + 4] += x[j : j + 4]
-
-
-@native(lambda x, y, n: x.dtype, routine(_dot))
-def dot(x: Array, y: Array, n: int) -> Any:
-    """xᵀ y, without conjugation."""
-    return np.dot(x[:n], y[:n])
 
 
 @native(types.float64, routine(_largest))
