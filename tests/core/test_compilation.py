@@ -1,10 +1,15 @@
+import gc
 import os
+import pickle
 import subprocess
 import sys
+import tracemalloc
 
 import numpy as np
 import pytest
 
+import sparsebook as sb
+from sparsebook.core.allocation import empty, filled
 from sparsebook.core.jit import kernel
 
 pytestmark = pytest.mark.compiled
@@ -79,3 +84,36 @@ def test_only_literal_subscripts_wrap_around():
 
     # The vector is a view, so the element before its first one exists.
     assert read(np.arange(10)[5:], np.arange(6).reshape(2, 3), -1) == (4, 9, 2)
+
+
+@kernel
+def new_arrays(n, like):
+    return filled((n, 3), np.int32, -1), filled(n, like.dtype, 0), empty(n, np.bool_)
+
+
+@pytest.mark.parametrize("n", [0, 5, 10**6])
+def test_kernels_return_ordinary_arrays(n):
+    table, zeros, flags = pickle.loads(pickle.dumps(made := new_arrays(n, np.ones(1, complex))))
+    assert all(type(array) is np.ndarray and array.flags.carray for array in made)
+    np.testing.assert_array_equal(table, np.full((n, 3), -1, np.int32), strict=True)
+    np.testing.assert_array_equal(zeros, np.zeros(n, complex), strict=True)
+    assert (flags.shape, flags.dtype) == ((n,), bool)
+
+
+def test_a_kernel_that_is_refused_memory_says_so():
+    with pytest.raises(MemoryError):
+        new_arrays(2**55, np.ones(1))
+
+
+def test_solves_free_what_their_kernels_allocate():
+    matrices = sb.gallery.laplacian((9, 9, 9)), sb.gallery.cvxqp(200), sb.gallery.random_matrix(200)
+    held = []
+    for lap in range(3):
+        for A in matrices * 10:
+            sb.solve(A, A @ np.ones(A.shape[0]))
+        gc.collect()
+        held.append(tracemalloc.get_traced_memory()[0])
+        if lap == 0:  # the compiler has finished
+            tracemalloc.start()
+    tracemalloc.stop()
+    assert held[2] - held[1] < 7000  # ten of the smallest arrays take 8,000 bytes

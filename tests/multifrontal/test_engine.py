@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 from solvers.problems import MAKERS, assert_reproduces, grid_problem
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import sparsebook as sb
 from sparsebook.core import blas
@@ -86,6 +87,19 @@ def test_subforest_leaves_the_schur_complement():
     x = np.ones((25, 1))
     part.forward(x)
     np.testing.assert_allclose(x[rows], 1 - border @ np.linalg.solve(block, np.ones((len(own), 1))))
+
+
+def test_blas_gets_its_threads_back_at_the_last_exit():
+    def counts():
+        return {info["num_threads"] for info in threadpool_info() if info["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        with single_threaded():
+            with single_threaded():
+                assert counts() <= {1}
+            assert counts() <= {1}
+        assert counts() == before
 
 
 def test_blas_routines_work_at_an_offset():

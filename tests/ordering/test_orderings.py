@@ -137,6 +137,15 @@ def test_only_indistinguishable_vertices_are_merged():
         assert (graph.weight == np.bincount(group)).all()
 
 
+@pytest.mark.parametrize("twins", [slice(0, 60), slice(340, 400), slice(3, None, 7)])
+def test_the_sample_finds_twins_wherever_they_lie(twins):
+    copies = np.ones(400, int)
+    copies[twins] = 2
+    node = np.repeat(np.arange(400), copies)
+    group = compress(graph_of(grid(20, 20).toarray()[np.ix_(node, node)]))[1]
+    np.testing.assert_array_equal(group, node)
+
+
 def test_refinement_keeps_a_separator_and_never_worsens_it():
     for seed in range(30):
         A = random_pattern(seed)

@@ -69,6 +69,22 @@ def test_a_penalty_does_not_hide_a_ruined_lu(engine):
     assert bare.componentwise_error == pytest.approx(oettli_prager(A, bare.x, b), 1e-3, 3e-16)
 
 
+@pytest.mark.parametrize("penalty", [1e10, 1e30])
+def test_no_numbering_spoils_a_flow_with_a_penalised_boundary(penalty):
+    """Central differences with next to no diffusion, so that the diagonal gives no pivot."""
+    k = 13
+    step, identity = np.eye(k, k=1) - np.eye(k, k=-1), np.eye(k)
+    A = np.kron(step, identity) + 0.5 * np.kron(identity, step)
+    A += 1e-7 * sb.gallery.laplacian((k, k)).toarray()
+    is_edge = np.pad(np.zeros((k - 2, k - 2), bool), 1, constant_values=True).ravel()
+    A[~is_edge, ~is_edge] += 1e-3
+    A[is_edge, is_edge] = penalty
+    right = np.linspace(1, 2, k * k)
+    for seed in range(10 if COMPILED else 1):
+        p = np.random.default_rng(seed).permutation(k * k)
+        np.testing.assert_allclose(sb.solve(A[p][:, p], (A @ right)[p]), right[p], rtol=1e-9)
+
+
 def test_solve_factors_again_when_refinement_is_not_enough():
     """In single precision A passes for symmetric, but its symmetric part is no guide to it."""
     A = np.kron(np.ones((2, 2), "float32"), np.eye(2, dtype="float32"))

@@ -24,7 +24,7 @@ def case(request):
 
 
 @pytest.mark.parametrize("refine", [True, False, 2])
-@pytest.mark.parametrize("shape", [(N,), (N, 0), (N, 1), (N, 5)])
+@pytest.mark.parametrize("shape", [(N,), (N, 0), (N, 1), (N, 2), (N, 5)])
 def test_right_hand_sides_of_every_shape(case, shape, refine):
     A, f = case
     b = np.asfortranarray(np.random.default_rng(0).standard_normal(shape))

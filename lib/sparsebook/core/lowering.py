@@ -36,6 +36,8 @@ class _Python(PythonAPI):
 
 
 class _UnsignedLower(lowering.Lower):
+    context: Any
+
     def create_cpython_wrapper(self, release_gil: bool = False) -> None:
         context = self.context = self.context.subtarget()
         context.get_python_api = lambda builder: _Python(context, builder)

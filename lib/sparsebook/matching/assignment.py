@@ -35,6 +35,7 @@ def guided_hungarian(C: Csc) -> Solution | None:
 
     It starts from a maximum matching of the tight edges. Plain searches go on for as long as the
     work of two passes matches a third of the columns left, which is enough for most matrices.
+    If they look long, or prove so, a matrix that may be triangular is first tried as one.
     """
     u, v, shortest = _starting_duals(C.ptr, C.idx, C.val, C.shape[0])
     if shortest == 0:
@@ -88,7 +89,8 @@ def _triangular(C: Csc, start: Array) -> Solution | None:
 
 
 def _tight_edges(C: Csc, u: Array, v: Array) -> Csc:
-    return Csc(C.shape, *_select_tight(C.ptr, C.idx, C.val, u, v), C.val[:0])
+    ptr, idx = _select_tight(C.ptr, C.idx, C.val, u, v)
+    return Csc(C.shape, ptr, idx, C.val[:0])
 
 
 def _finish_with_guidance(paths: Paths) -> bool:

@@ -38,8 +38,8 @@ def selected_inverse(
         _side(rows, done.columns, upper, relative if upper is lower else np.empty_like(relative)),
         _side(columns, done.rows, lower, relative),
     )
-    by_front = buckets(_owners(fronts, sides), len(fronts.order))
-    wanted = Wanted(*by_front, np.empty(len(rows), np.int64), np.empty(len(rows), lower.dtype))
+    ptr, items = buckets(_owners(fronts, sides), len(fronts.order))
+    wanted = Wanted(ptr, items, np.empty(len(rows), np.int64), np.empty(len(rows), lower.dtype))
     if not locate(fronts, *sides, wanted):
         return None
     middle = _middle(done, lower.dtype, bool(hermitian) and upper is lower)

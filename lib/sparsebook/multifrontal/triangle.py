@@ -21,6 +21,7 @@ from sparsebook.multifrontal.engine import Engine
 
 # The columns of the table of blocks.
 START, HEIGHT, WIDTH, NAME, OFFSET, NODE = range(6)
+_FEW = 3  # columns, for which BLAS does not repay its calls
 
 
 @dataclass(eq=False)
@@ -41,17 +42,11 @@ class Triangle:
 
     def forward(self, x: Array) -> None:
         """x = L⁻¹ x in place, for a C-contiguous block of columns."""
-        if x.shape[1] == 1:
-            _forward_vector(self.blocks, x, self.tallest)
-        else:
-            self._substitute(_forward_block, x)
+        self._substitute(_forward_vector, _forward_block, x)
 
     def backward(self, x: Array) -> None:
         """x = L⁻ᵀ x in place and without conjugation, for a C-contiguous block of columns."""
-        if x.shape[1] == 1:
-            _backward_vector(self.blocks, x, self.tallest)
-        else:
-            self._substitute(_backward_block, x)
+        self._substitute(_backward_vector, _backward_block, x)
 
     def row_squares(self, weights: Array) -> Array:
         """Σⱼ |lᵢⱼ|² weightⱼ for each row i."""
@@ -83,8 +78,15 @@ class Triangle:
             note_address(bases, name, array)
         return self.rows, self.table, bases, np.empty(0, self.dtype)
 
-    def _substitute(self, for_block: Any, x: Array) -> None:
-        if count := x.shape[1]:
+    def _substitute(self, for_vector: Any, for_block: Any, x: Array) -> None:
+        count = x.shape[1]
+        if count == 1:
+            for_vector(self.blocks, x, self.tallest)
+        elif count <= _FEW:
+            for c in range(count):
+                for_vector(self.blocks, column := x[:, c : c + 1].copy(), self.tallest)
+                x[:, c : c + 1] = column
+        else:
             work = np.empty(count * self.tallest, self.dtype)
             with single_threaded():
                 for_block(self.blocks, x.reshape(-1), count, work)
@@ -106,7 +108,8 @@ def pivoted_triangle(engine: Engine, side: int) -> tuple[Triangle, Array, Array,
     count, length, entries, tallest = _fronts(fronts, side, analysis.first, analysis.row_ptr, table)
     triangle = _triangle(engine, np.empty(length, np.int32), table[:count], entries, tallest)
     tree = analysis.rows, analysis.row_ptr, analysis.permutation
-    return triangle, *_renumber(triangle.blocks, fronts, *tree, engine.pivots)
+    order, diagonal, extra = _renumber(triangle.blocks, fronts, *tree, engine.pivots)
+    return triangle, order, diagonal, extra
 
 
 def _triangle(engine: Engine, rows: Array, table: Array, entries: int, tallest: int) -> Triangle:

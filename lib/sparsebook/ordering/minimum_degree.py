@@ -119,7 +119,7 @@ def _eliminate(
 ) -> None:
     short_loops()
     assert node.shape[1] == 8  # so that the compiler finds a row by a shift
-    n, remaining, is_plain = len(weight), 0, True
+    n, remaining, is_plain = len(weight), 0, True  # whether each vertex is one unknown
     for v in range(n):
         is_plain &= weight[v] == 1
     for v in range(n):

@@ -58,7 +58,7 @@ def cholesky(ranks: Ranks, A: MatrixLike, **options: Any) -> RemoteFactor:
     return RemoteFactor(ranks.keep(_factor, Each(parts), _for_rank_0(options, ranks)))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _ColumnRange(Csc):
     """``dtype`` is the caller's, by which symmetry is judged."""
 

@@ -27,8 +27,8 @@ def front_rows(
     count = len(parent)
     rows, relative = empty(row_ptr[count], np.int32), empty(row_ptr[count], np.int32)
     cursor, seen = empty(count, np.int64), empty(count, np.int32)
-    for s in range(count):
-        cursor[s], seen[s] = row_ptr[s], -1
+    for node in range(count):
+        cursor[node], seen[node] = row_ptr[node], -1
     i = 0
     for k in range(len(vertices)):
         v = vertices[k]
