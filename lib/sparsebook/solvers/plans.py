@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from sparsebook.simplicial.lu import Blocks
 
 # Beside their faster arithmetic, fronts cost this many flops of the simplicial engine: for each
-# entry of L, and to start at all.
-_FOR_AN_ENTRY, _TO_START = 21.0, 1e5
+# entry of L, and to start at all. Symmetric fronts cost a little less for an entry than LU's.
+_FOR_AN_ENTRY, _TO_START, _SYMMETRIC = 24.0, 1e5, 7 / 8
 
 
 class Outcome(NamedTuple):
@@ -100,7 +100,9 @@ def symmetric_plan(pattern: Csc, ordering: Any, given: Analysis | None, engine: 
     """For Cholesky or LDLᵀ."""
     found = ordered(pattern, True, ordering, given)
     counts = found if isinstance(found, Analysis) else found.tree
-    is_thin = engine == "simplicial" or counts.flops <= affordable(counts.factor_entries)
+    is_thin = engine == "simplicial" or counts.flops <= affordable(
+        _SYMMETRIC * counts.factor_entries
+    )
     why = choice_words(engine, is_thin)
     if not is_thin:
         return fronts(as_analysis(found), why)
