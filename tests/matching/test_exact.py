@@ -84,6 +84,19 @@ def test_long_searches_against_the_dense_solver(shape, monkeypatch):
     check_against_dense_solver(A)
 
 
+@pytest.mark.parametrize("weak", [3, 20, 150])
+def test_a_triangle_has_the_published_duals_however_long_its_searches(weak, monkeypatch):
+    """With these many weak pivots it is never peeled, peeled after some searches, and at once."""
+    monkeypatch.setattr(assignment, "_SET_UP", 0)
+    rng, n = np.random.default_rng(0), 200
+    A = np.tril(rng.uniform(0.5, 1, (n, n)) * (rng.random((n, n)) < 0.3), -1) + np.eye(n)
+    places = rng.choice(n, weak)
+    A[places, places] = 1e-3
+    auto = sb.match(A)
+    assert auto.verify(A)
+    np.testing.assert_allclose(auto.row_dual, sb.match(A, method="hungarian").row_dual, atol=1e-9)
+
+
 @pytest.mark.compiled
 @pytest.mark.parametrize("set_up", [0, assignment._SET_UP])
 def test_every_order_against_the_dense_solver(set_up, monkeypatch):
