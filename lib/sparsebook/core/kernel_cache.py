@@ -6,6 +6,7 @@ that went into it and written atomically.
 """
 
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -49,7 +50,7 @@ class KernelCache(NullCache):
         def compile_in_turn(sig: Any) -> Any:
             if os.access(self._path(sig, dispatcher.targetctx.codegen()), os.R_OK):
                 return compile_now(sig)
-            with global_compiler_lock, _taking_turns(dispatcher.py_func):
+            with global_compiler_lock, _taking_turns(dispatcher.py_func), _no_collections():
                 return compile_now(sig)
 
         dispatcher._cache, dispatcher.compile = self, compile_in_turn
@@ -108,6 +109,18 @@ def _taking_turns(function: Any) -> Iterator[None]:
                     break
                 time.sleep(0.02)
         yield
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """The cycle collector would spend a tenth of the time on the compiler's live objects."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @functools.cache

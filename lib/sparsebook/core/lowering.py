@@ -73,7 +73,17 @@ class _UnsignedLower(lowering.Lower):
         return False
 
 
-class _Part(JITCodeLibrary):
+class _Library(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """numba would also set up its passes for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _Part(_Library):
     """Code that is only ever linked into other code. It has no address and no environment."""
 
     @property
@@ -99,8 +109,9 @@ class _UnsignedLowering(typed_passes.NativeLowering):
         return _UnsignedLower
 
     def run_pass(self, state: Any) -> Any:
-        if state.flags.no_cpython_wrapper:
-            state.library = _Part(state.targetctx.codegen(), state.func_id.func_qualname)
+        library = _Part if state.flags.no_cpython_wrapper else _Library
+        state.library = library(state.targetctx.codegen(), state.func_id.func_qualname)
+        state.library.enable_object_caching()
         return super().run_pass(state)
 
 
