@@ -32,7 +32,7 @@ from sparsebook.multifrontal.layout import (
 )
 
 _SMALLEST = 1 << 13  # entries
-_SMALL = 16  # times that
+_SMALL = 16  # an arena of up to this many times that is allocated before it is asked for
 _SHARED_OUTBOX = 1 << 17  # a larger contribution has an array to itself, to be freed when read
 
 

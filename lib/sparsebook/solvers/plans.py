@@ -100,9 +100,8 @@ def symmetric_plan(pattern: Csc, ordering: Any, given: Analysis | None, engine: 
     """For Cholesky or LDLᵀ."""
     found = ordered(pattern, True, ordering, given)
     counts = found if isinstance(found, Analysis) else found.tree
-    is_thin = engine == "simplicial" or counts.flops <= affordable(
-        _SYMMETRIC * counts.factor_entries
-    )
+    bound = affordable(_SYMMETRIC * counts.factor_entries)
+    is_thin = engine == "simplicial" or counts.flops <= bound
     why = choice_words(engine, is_thin)
     if not is_thin:
         return fronts(as_analysis(found), why)
