@@ -9,7 +9,7 @@ from sparsebook.core.jit import kernel
 
 def without_zeros(A: Csc) -> Csc:
     """A itself if it stores none."""
-    return _dropped(A) if _count_zeros(A.val) else A
+    return selected(A, A.val != 0) if _count_zeros(A.val) else A
 
 
 def same_pattern(A: Csc, B: Csc) -> bool:
@@ -28,8 +28,9 @@ def embedded(A: Csc, pattern: Csc) -> Csc | tuple[int, int]:
     return pattern.with_values(val) if i < 0 else (i, j)
 
 
-def _dropped(A: Csc) -> Csc:
-    kept = A.val.nonzero()[0]
+def selected(A: Csc, mask: Array) -> Csc:
+    """A with only the stored entries that the mask marks."""
+    kept = mask.nonzero()[0]
     return Csc(A.shape, kept.searchsorted(A.ptr).astype(np.int64), A.idx[kept], A.val[kept])
 
 

@@ -14,7 +14,7 @@ from sparsebook.core.budget import Budget
 from sparsebook.core.csc import Array
 from sparsebook.core.jit import COMPILED, kernel
 from sparsebook.multifrontal.analysis import Analysis
-from sparsebook.multifrontal.dense.addresses import address, address_table
+from sparsebook.multifrontal.dense.addresses import address, address_table, note_address
 from sparsebook.multifrontal.dense.blocks import packed_size
 from sparsebook.multifrontal.layout import (
     ARENAS,
@@ -174,7 +174,7 @@ class Workspace:
 
 @kernel(allocates=False)
 def _enter(arenas: Array, bases: Array, arena: int, array: Array, used: int, name: int) -> None:
-    bases[arena] = address(array)
+    note_address(bases, arena, array)
     arenas[arena, USED], arenas[arena, CAPACITY], arenas[arena, NAME] = used, len(array), name
 
 

@@ -153,9 +153,9 @@ def _named(graph: Graph, method: str) -> EliminationTree:
 
 def _automatic(graph: Graph) -> tuple[EliminationTree, str, str]:
     """Minimum fill, and nested dissection as well where it could save more time than it takes."""
-    trees, n = {"amf": minimum_degree(graph, fill=True)}, len(graph.weight)
-    flops, size = trees["amf"].flops, len(graph.idx) + 12 * n
-    if n < 200 or flops <= _REPAYS_DISSECTION * size:
+    trees = {"amf": minimum_degree(graph, fill=True)}
+    flops, size = trees["amf"].flops, len(graph.idx) + 12 * graph.n
+    if graph.n < 200 or flops <= _REPAYS_DISSECTION * size:
         return trees["amf"], "amf", "nested dissection would not repay its time"
     pieces = min(int(16 * (flops / (_REPAYS_DISSECTION * size)) ** 0.5), 128)
     trees["dissection"], suits_coarsening = contested_dissection(graph, pieces)

@@ -148,9 +148,7 @@ def _random_column(row: Array, like: Array) -> Array:
     """Uniform in (-1, 1) / row, always the same, and sooner than NumPy can seed a generator."""
     z, state = empty((len(row), 1), like.dtype), _MULTIPLIER
     for i in range(len(z)):
-        state *= _MULTIPLIER
-        state = (state & _MODULUS) + (state >> 31)  # the remainder, without a division
-        state -= _MODULUS * (state >= _MODULUS)
+        state = state * _MULTIPLIER % _MODULUS
         z[i, 0] = (state * (2 / _MODULUS) - 1) / row[i]
     return z
 

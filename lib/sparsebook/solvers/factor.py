@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -296,8 +296,7 @@ class Factor:
         )
 
     def _retold(self, reason: str, lineage: Origin) -> "Factor":
-        known = self.scaling, self.matching, self.stats, self._system, self._parts
-        return Factor(self.kind, reason, *known, self._largest_entry, lineage)
+        return replace(self, reason=reason, _lineage=lineage)
 
     def _side(self, transposed: Any) -> Equations:
         return self._equations.T if _as_flag(transposed, "transposed") else self._equations

@@ -10,6 +10,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from sparsebook.core.csc import Array, Csc
+from sparsebook.core.patterns import selected
 from sparsebook.solvers.decomposition import Decomposition, Factors
 
 _SLICE = 1 << 21  # entries
@@ -19,8 +20,7 @@ def without(A: Csc, surplus: Array) -> Csc:
     """A with these rows and columns empty."""
     stays = np.ones(A.shape[0], bool)
     stays[surplus] = False
-    kept = np.flatnonzero(stays[A.idx] & stays[A.columns()])
-    return Csc(A.shape, kept.searchsorted(A.ptr).astype(np.int64), A.idx[kept], A.val[kept])
+    return selected(A, stays[A.idx] & stays[A.columns()])
 
 
 def completed(factors: Factors, parts: Decomposition, A: Csc, surplus: Array) -> Factors:
